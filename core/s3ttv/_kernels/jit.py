@@ -1,0 +1,26 @@
+"""How every kernel is compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SETTINGS: dict[str, Any] = {
+    "nogil": True,
+    # Python's check for a division by zero keeps loops from vectorising.
+    "error_model": "numpy",
+    # All of fastmath but its assumption that there is no NaN or infinity: NaN marks missing samples.
+    "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
+    # The wrapper that makes a kernel a first-class function is never used, and costs compile time.
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, and keep the machine code on disk if any folder can take it."""
+    try:
+        return cast(Function, njit(cache=True, **_SETTINGS)(function))
+    except RuntimeError:  # Neither the install folder nor the user's cache folder is writable.
+        return cast(Function, njit(**_SETTINGS)(function))

@@ -1,0 +1,16 @@
+"""What every solver returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A solver's split of one (rows, columns, bands) tile, in the data's units. None stands for zeros."""
+
+    image: np.ndarray
+    stripes: np.ndarray | None = None
+    sparse: np.ndarray | None = None
+    solver: dict[str, Any] | None = None

@@ -1,0 +1,101 @@
+"""What a run found, as plain values that save as JSON."""
+
+from __future__ import annotations
+
+import json
+import os
+import statistics
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from ._errors import InputError
+from ._version import __version__
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Report:
+    """The findings of one run. For a stack they summarise `planes`, which has one report per plane.
+
+    Attributes
+    ----------
+    noise, snr : list of float or None
+        Each band's noise level, in the data's units, and its root-mean-square signal over that level,
+        in dB. None for a band that was skipped.
+    noise_model : {"gaussian", "poisson"}
+    rank : int
+        The number of spectral components that stand out from the noise.
+    stripe_direction : {"none", "vertical", "horizontal", "both", "slanted"}
+    stripe_angle : float or None
+        For slanted stripes, their direction as the option `stripe_angle` takes it.
+    stripe_rate, impulse_rate : float
+        The shares of the valid samples that lay on a stripe, and that were impulses.
+    skipped_bands : list of int
+        The constant, empty and bad bands, counted from 0, which came back as they were.
+    warnings : list of str
+        Reasons to check the result by eye.
+    solver : dict or None
+        For the paper's methods: whether the run converged, and its history.
+    """
+
+    noise: list[float | None]
+    snr: list[float | None]
+    noise_model: str = "gaussian"
+    rank: int = 0
+    stripe_direction: str = "none"
+    stripe_angle: float | None = None
+    stripe_rate: float = 0.0
+    impulse_rate: float = 0.0
+    skipped_bands: list[int] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    solver: dict[str, Any] | None = field(default=None, repr=False)
+    planes: list[Report] = field(default_factory=list, repr=False)
+    options: dict[str, Any] = field(default_factory=dict)
+    seconds: float = 0.0
+    version: str = __version__
+
+    def summary(self) -> str:
+        """Say in one line what was found. The warnings are not part of it."""
+        levels = [level for level in self.noise if level is not None]
+        if not levels:
+            return "No band has anything to denoise."
+        direction = {"both": "vertical and horizontal", "slanted": f"{self.stripe_angle or 0:.1f} degree"}
+        stripes = direction.get(self.stripe_direction, self.stripe_direction)
+        findings = [
+            f"{self.noise_model.capitalize()} noise of {statistics.median(levels):.3g} (median band)",
+            f"rank {self.rank}",
+            "no stripes" if stripes == "none" else f"{stripes} stripes on {self.stripe_rate:.1%} of samples",
+            f"{self.impulse_rate:.2%} impulses",
+        ]
+        if self.skipped_bands:
+            findings.append(f"{len(self.skipped_bands)} of {len(self.noise)} bands skipped")
+        return ", ".join(findings) + "."
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the report as values that JSON can hold."""
+        return {"format": FORMAT, **asdict(self)}
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> Report:
+        """Rebuild a report from `to_dict`'s values."""
+        known = {item.name: values[item.name] for item in fields(cls) if item.name in values}
+        return cls(**known | {"planes": [cls.from_dict(plane) for plane in values.get("planes", [])]})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as JSON, whole or not at all."""
+        from ._atomic import write_text
+
+        write_text(path, json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Report:
+        """Read a report that `save` wrote."""
+        try:
+            values = json.loads(Path(path).read_bytes())
+            if values["format"] <= FORMAT:
+                return cls.from_dict(values)
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            raise InputError(f"{path} cannot be read as a report of s3ttv: {error}") from None
+        raise InputError(f"{path} was written by a later release of s3ttv. Upgrade to read it.")

@@ -1,0 +1,128 @@
+"""The threads, progress and cancelling of one call.
+
+Kernels release the GIL and run on a plain thread pool. Numba's own `parallel=True` is avoided, because its
+fallback threading layer aborts the process when two threads enter it, as napari's and QGIS's do.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from ._errors import Cancelled
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+POLL_SECONDS = 0.1  # How often a waiting caller looks at `cancel`.
+
+
+@dataclass(frozen=True)
+class Run:
+    """A stretch of work. `Run()` computes on the calling thread and reports to nobody."""
+
+    threads: int = 1
+    pool: ThreadPoolExecutor | None = None
+    on_progress: Callable[[float], object] | None = None
+    cancel: Callable[[], bool] | None = None
+    span: tuple[float, float] = (0.0, 1.0)
+
+    def check(self) -> None:
+        """Raise `Cancelled` if the user has asked to stop."""
+        if self.cancel is not None and self.cancel():
+            raise Cancelled("The run was cancelled.")
+
+    def progress(self, fraction: float) -> None:
+        """Report how much of this stretch is done, and stop if asked to."""
+        self.check()
+        if self.on_progress is not None:
+            self.on_progress(self._overall(fraction))
+
+    def stage(self, start: float, stop: float) -> Run:
+        """Return the part of this stretch between two fractions of it."""
+        return replace(self, span=(self._overall(start), self._overall(stop)))
+
+    def serial(self) -> Run:
+        """Return a run for use inside a task of `map`: it can be cancelled, but starts no tasks."""
+        return Run(cancel=self.cancel)
+
+    def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Return `task(item)` for every item, in order, computed on all threads."""
+
+        def checked(item: Item) -> Result:
+            self.check()
+            return task(item)
+
+        items = list(items)
+        if self.pool is None or len(items) < 2:
+            return [checked(item) for item in items]
+        futures = [self.pool.submit(checked, item) for item in items]
+        try:
+            while wait(futures, POLL_SECONDS).not_done:
+                self.check()
+            return [future.result() for future in futures]
+        except BaseException:
+            for future in futures:
+                future.cancel()
+            raise
+
+    def split(self, task: Callable[[int, int], Result], count: int, pieces: int = 8) -> list[Result]:
+        """Call `task(start, stop)` on ranges that cover `count` items.
+
+        The ranges do not depend on the number of threads, so neither does a sum over the results.
+        """
+        pieces = max(1, min(pieces, count))
+        bounds = pairwise(count * piece // pieces for piece in range(pieces + 1))
+        return self.map(lambda bound: task(*bound), bounds)
+
+    def _overall(self, fraction: float) -> float:
+        return self.span[0] * (1 - fraction) + self.span[1] * fraction
+
+
+@contextmanager
+def running(
+    threads: int | None = None,
+    progress: Callable[[float], object] | None = None,
+    cancel: Callable[[], bool] | None = None,
+) -> Iterator[Run]:
+    """Provide a `Run` on `threads` threads, or on all cores."""
+    threads = threads or available_cores()
+    with _single_threaded_blas(), ThreadPoolExecutor(threads, "s3ttv") as pool:
+        yield Run(threads, pool if threads > 1 else None, progress, cancel)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+@contextmanager
+def _single_threaded_blas() -> Iterator[None]:
+    # The limit is process-wide. Runs may end in any order, so the limits are undone as a stack,
+    # and whichever run ends last restores the user's own setting.
+    with _blas_lock:
+        _blas_limits.append(_blas_controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_limits.pop().restore_original_limits()
+
+
+@cache
+def _blas_controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which must be loaded to be found.)
+
+    return ThreadpoolController()

@@ -1,0 +1,1 @@
+"""The napari plugin of s3ttv."""
