@@ -1,0 +1,1 @@
+"""The means of an experiment: a clean scene, known noise, and measures of quality."""
