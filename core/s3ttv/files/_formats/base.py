@@ -1,0 +1,86 @@
+"""What the formats' modules give and are given."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..._errors import InputError
+from .._lazy import Box, LazyArray
+from .._metadata import Metadata
+
+Write = Callable[[Box, np.ndarray], None]
+
+
+@dataclass
+class Contents:
+    """A file as its format's module found it."""
+
+    data: LazyArray
+    channel_axis: int | None
+    metadata: Metadata = field(default_factory=Metadata)
+    files: Sequence[Path] = ()  # Side files.
+    notes: list[str] = field(default_factory=list)
+    fixed_axes: bool = False  # The format leaves no doubt about which axis holds the bands.
+    guessed_axis: bool = False
+    band_nodata: Sequence[float | None] = ()  # Only if it differs from band to band.
+    variable: str | None = None
+    variables: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A file to be written. If `metadata.mask_band` is set, the blocks are masked arrays."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    channel_axis: int | None
+    metadata: Metadata
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    @property
+    def bands(self) -> int:
+        return 1 if self.channel_axis is None else self.shape[self.channel_axis]
+
+    @property
+    def other_axes(self) -> list[int]:
+        """The axes but the channel axis. The last two are rows and columns."""
+        return [axis for axis in range(len(self.shape)) if axis != self.channel_axis]
+
+    def cube_shape(self, format_name: str) -> tuple[int, int, int]:
+        """Return (bands, rows, columns), for a format that holds nothing else."""
+        if len(self.other_axes) > 2:
+            raise InputError(
+                f"{format_name} holds only rows, columns and bands, not an image of shape {self.shape}. "
+                "Write .ome.tif, .zarr or .npy."
+            )
+        rows, columns = self.other_axes
+        return self.bands, self.shape[rows], self.shape[columns]
+
+    def from_cube(self, write: Write) -> Write:
+        """Adapt a writer of (bands, rows, columns) to this plan's axes."""
+        if self.channel_axis is None:
+            return lambda box, block: write((slice(0, 1), *box), block[np.newaxis])
+        return reordered(write, [self.channel_axis, *self.other_axes])
+
+
+def reordered(write: Write, order: Sequence[int]) -> Write:
+    """Adapt a writer whose axis `i` is the caller's axis `order[i]`."""
+    return lambda box, block: write(tuple(box[axis] for axis in order), block.transpose(order))
+
+
+def last_axis(shape: Sequence[int]) -> int | None:
+    """Return the channel axis of an array that does not name its axes, by this package's convention."""
+    return len(shape) - 1 if len(shape) > 2 else None
+
+
+def looks_bands_first(shape: Sequence[int]) -> bool:
+    """Tell whether a cube seems to be a pile of square images."""
+    return len(shape) == 3 and shape[0] != shape[1] == shape[2]

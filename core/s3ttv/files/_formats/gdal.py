@@ -1,0 +1,126 @@
+"""Anything that GDAL reads, through rasterio."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
+from rasterio.windows import Window
+
+from ..._errors import InputError
+from .._lazy import Box, LazyArray
+from . import INPUT_SUFFIXES
+from .base import Contents
+from .gdal_metadata import read_metadata, stac_path
+from .variables import choose
+
+# GDAL's default, 5 % of the computer's memory, would come on top of the budget. This holds one
+# 256 x 256 tile of 500 float32 bands.
+CACHE_BYTES = 128 * 2**20
+
+
+@contextmanager
+def environment() -> Iterator[None]:
+    """Provide GDAL's settings for one step. They belong to a thread, so they cannot span a file's life."""
+    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_TIFF_INTERNAL_MASK=True):
+        yield
+
+
+def open_dataset(source: str | Path, mode: str = "r", **profile: Any) -> Any:
+    # An absolute path cannot be mistaken for a URL or for one of GDAL's own kinds of name.
+    name = str(source.absolute()) if isinstance(source, Path) else source
+    with environment(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        return rasterio.open(name, mode, **profile)
+
+
+def read(source: str | Path, variable: str | None, stack: ExitStack) -> Contents:
+    try:
+        dataset = open_dataset(source)
+    except RasterioIOError as error:
+        if "not recognized as" not in str(error):
+            raise
+        raise InputError(
+            f"{source} is not in a known format. These can be read: {', '.join(INPUT_SUFFIXES)}, and other "
+            "rasters that GDAL knows. Raw ENVI data needs its .hdr file beside it."
+        ) from None
+    stack.callback(dataset.close)
+    if dataset.subdatasets and (variable or not dataset.count):
+        return _read_subdataset(source, dataset, variable, stack)
+    if ColorInterp.palette in dataset.colorinterp:
+        raise InputError(f"{source} holds the indices of a colour table. Expand it to RGB first.")
+
+    notes: list[str] = []
+    if len(dataset.subdatasets) > 1:
+        notes.append(
+            f"Took the first of {len(dataset.subdatasets)} images. The option 'variable' chooses another."
+        )
+    with environment():
+        metadata = read_metadata(dataset, notes)
+        masked = _mask_bands(dataset)
+    data = _lazy_bands(dataset, masked)
+    data[-1, -1, -1]  # In a truncated file it is the end that is missing.
+    per_band = len({repr(value) for value in dataset.nodatavals}) > 1
+    return Contents(
+        data,
+        channel_axis=2,
+        metadata=replace(
+            metadata, mask_band=any(masked) and MaskFlags.per_dataset in dataset.mask_flag_enums[0]
+        ),
+        files=[Path(name) for name in dataset.files] + [stac_path(dataset.name)],
+        notes=notes,
+        fixed_axes=True,
+        band_nodata=dataset.nodatavals if per_band else (),
+    )
+
+
+def _read_subdataset(source: str | Path, dataset: Any, variable: str | None, stack: ExitStack) -> Contents:
+    names = [name for key, name in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
+    sources = {name.rpartition(":")[2].strip("/"): name for name in names}
+    if len(sources) < len(names):
+        sources = {name: name for name in names}
+    shapes = {}
+    for name, subsource in sources.items():
+        with open_dataset(subsource) as subdataset:
+            shapes[name] = (*subdataset.shape, subdataset.count)
+    chosen, notes = choose(source, shapes, variable)
+    contents = read(sources[chosen], None, stack)
+    return replace(contents, notes=notes + contents.notes, variable=chosen, variables=list(sources))
+
+
+def _mask_bands(dataset: Any) -> list[bool]:
+    """Tell for each band whether it has a mask that says more than its nodata value."""
+    return [not {MaskFlags.all_valid, MaskFlags.nodata} & set(flags) for flags in dataset.mask_flag_enums]
+
+
+def _lazy_bands(dataset: Any, has_mask: list[bool]) -> LazyArray:
+    lock = threading.Lock()
+    kinds = dataset.dtypes
+    dtype = np.result_type(*{"complex64" if kind.startswith("complex") else kind for kind in kinds})
+    shared_mask = MaskFlags.per_dataset in dataset.mask_flag_enums[0]
+
+    def read(box: Box) -> np.ndarray:
+        window, bands = Window.from_slices(*box[:2]), list(dataset.indexes[box[2]])
+        with lock, environment():
+            if len(set(kinds)) == 1:
+                block = dataset.read(bands, window=window)  # One call, so that no tile is decoded twice.
+            else:
+                block = np.stack([dataset.read(band, window=window) for band in bands], dtype=dtype)
+            if any(has_mask):
+                valid = dataset.read_masks([1] if shared_mask else bands, window=window)
+                block = np.ma.MaskedArray(block, (valid == 0) & np.reshape(has_mask[box[2]], (-1, 1, 1)))
+        return block.transpose(1, 2, 0)
+
+    by_pixel = dataset.tags(ns="IMAGE_STRUCTURE").get("INTERLEAVE") == "PIXEL"
+    shape = (*dataset.shape, dataset.count)
+    chunks = tuple(map(min, (*dataset.block_shapes[0], dataset.count if by_pixel else 1), shape))
+    return LazyArray(shape, dtype, chunks, read, any(has_mask))

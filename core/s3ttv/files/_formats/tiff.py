@@ -1,0 +1,88 @@
+"""TIFF, which is two families: GIS rasters, left to GDAL, and microscopists' stacks, left to tifffile."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from tifffile import TiffFile
+
+from ..._errors import InputError
+from .._raw import check_length
+from . import stack_reader
+from .base import Contents
+
+GDAL_METADATA_TAG = 42112
+COLOR_BANDS = 4  # Up to red, green, blue and alpha, a TIFF may be an ordinary picture.
+
+
+def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
+    with _strict(path):
+        tiff = stack.enter_context(TiffFile(path))
+        _check_complete(path, tiff)
+        if _is_stack(tiff):
+            return stack_reader.read(path, tiff, variable, stack)
+    from . import gdal
+
+    return gdal.read(path, variable, stack)
+
+
+def is_whole(path: Path) -> bool:
+    """Tell whether every tile of a file's first image is there."""
+    try:
+        with _strict(path), TiffFile(path) as tiff:
+            _check_complete(path, tiff)
+            return all(tiff.pages.first.databytecounts)
+    except (ValueError, IndexError):
+        return False
+
+
+def is_spectral(path: Path) -> bool:
+    with TiffFile(path) as tiff:
+        if _is_stack(tiff):
+            return stack_reader.METADATA_TAG in tiff.pages.first.tags
+        items = str(tiff.pages.first.tags.valueof(GDAL_METADATA_TAG, ""))
+        named = re.search(r'name="[^"]*wavelength', items, re.IGNORECASE) is not None
+        return (
+            named or tiff.pages.first.samplesperpixel > COLOR_BANDS or path.with_suffix(".stac.json").exists()
+        )
+
+
+def _is_stack(tiff: TiffFile) -> bool:
+    first = tiff.pages.first
+    if first.is_geotiff or GDAL_METADATA_TAG in first.tags:
+        return False
+    if tiff.is_ome or tiff.is_imagej or tiff.is_lsm or len(tiff.series[0].pages) > 1:
+        return True
+    path = Path(tiff.filehandle.path)
+    return tiff.is_shaped and not (path.with_suffix(".tfw").exists() or Path(f"{path}.aux.xml").exists())
+
+
+def _check_complete(path: Path, tiff: TiffFile) -> None:
+    for page in (tiff.pages.first, tiff.pages[-1]):
+        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+        check_length(path, tiff.filehandle.size, max(ends, default=0))
+
+
+@contextmanager
+def _strict(path: Path) -> Iterator[None]:
+    """Refuse a file whose damage tifffile would only log, before it went on with fewer pages."""
+    errors = []
+
+    def collect(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        if record.levelno >= logging.ERROR and ("page" in message or "corrupted" in message):
+            errors.append(message)
+        return False
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(collect)
+    try:
+        yield
+    finally:
+        logger.removeFilter(collect)
+        if errors:
+            raise InputError(f"{path} is truncated or damaged: some of its pages are missing. Copy it again.")

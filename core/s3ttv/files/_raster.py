@@ -1,0 +1,78 @@
+"""An open raster, and views of parts of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from .._errors import InputError
+from ._lazy import LazyArray, selected
+from ._metadata import Metadata
+
+
+@dataclass(frozen=True)
+class Raster:
+    """An open file. Close it, or use it in a `with` statement.
+
+    Attributes
+    ----------
+    data : LazyArray
+        The samples as stored, not scaled. GIS rasters are (rows, columns, bands); others keep their axes.
+    channel_axis : int or None
+        The axis of the bands, counted from 0.
+    metadata : Metadata
+    notes : tuple of str
+        What was assumed or ignored in reading it, as sentences for the user.
+    variable : str or None
+        Which of the file's arrays this is.
+    variables : tuple of str
+        The arrays to choose from.
+    files : tuple of Path
+        The file and its side files.
+    """
+
+    data: LazyArray
+    channel_axis: int | None
+    metadata: Metadata
+    notes: tuple[str, ...]
+    variable: str | None
+    variables: tuple[str, ...]
+    files: tuple[Path, ...]
+    _resources: ExitStack = field(repr=False)
+
+    def subset(
+        self, *, window: tuple[slice, slice] | None = None, bands: Sequence[int] | None = None
+    ) -> Raster:
+        """Return a view of some rows and columns, and of some bands (from 0), with metadata to match."""
+        shape, metadata = self.data.shape, self.metadata
+        choice: dict[int, Sequence[int]] = {}
+        if window is not None:
+            *_, row_axis, column_axis = (axis for axis in range(len(shape)) if axis != self.channel_axis)
+            rows, columns = range(shape[row_axis])[window[0]], range(shape[column_axis])[window[1]]
+            if not (rows and columns and rows.step == columns.step == 1):
+                raise InputError(
+                    f"The window must be a block within the image's {shape[row_axis]} rows and "
+                    f"{shape[column_axis]} columns."
+                )
+            choice = {row_axis: rows, column_axis: columns}
+            metadata = metadata.cropped(rows.start, columns.start)
+        if bands is not None:
+            count = 1 if self.channel_axis is None else shape[self.channel_axis]
+            if len(bands) == 0 or not set(bands) <= set(range(count)):
+                raise InputError(f"The image has {count} bands. Choose one or more of those.")
+            if self.channel_axis is not None:
+                choice[self.channel_axis] = [int(band) for band in bands]
+                metadata = metadata.with_bands(choice[self.channel_axis], count)
+        return replace(self, data=selected(self.data, choice), metadata=metadata) if choice else self
+
+    def close(self) -> None:
+        """Release the file."""
+        self._resources.close()
+
+    def __enter__(self) -> Raster:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
