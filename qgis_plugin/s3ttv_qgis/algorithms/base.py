@@ -1,0 +1,115 @@
+"""What all the algorithms share: their identity, their errors and their way to the worker."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingUtils
+from qgis.PyQt.QtGui import QIcon
+
+from ..bundled import InputError, Option
+from ..layers.source import Source
+from ..runtime import settings
+from ..runtime.environment import SetupError
+from ..runtime.link import WorkerError
+from ..runtime.process import Stopped
+from ..runtime.workspace import Workspace
+from . import options
+from .job import Job
+
+ICON = str(settings.PLUGIN_FOLDER / "icon.svg")
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass fills in the constants, and writes `define`, `prepare` and `work`."""
+
+    ID: ClassVar[str]
+    TITLE: ClassVar[str]
+    TAGS: ClassVar[str]
+    HELP: ClassVar[str]  # HTML. QGIS makes a paragraph of each line, and the first is the tooltip.
+    OPTIONS: ClassVar[dict[str, Option]] = {}
+
+    def define(self) -> None:
+        """Add the parameters and outputs."""
+
+    def prepare(self, parameters: dict[str, Any], context: Any) -> None:
+        """Take what is needed from layers and settings. This runs on the thread that owns them."""
+
+    def work(self, job: Job) -> None:
+        """Fill in `job.results`. This may run on any thread."""
+        raise NotImplementedError
+
+    def add_options(self) -> None:
+        for option in self.OPTIONS.values():
+            self.addParameter(options.to_parameter(option, name_methods="method" in self.OPTIONS))
+
+    def source(self, parameters: dict[str, Any], name: str, context: Any) -> tuple[Any, Source]:
+        """Return a raster parameter's layer, and its snapshot."""
+        layer = self.parameterAsRasterLayer(parameters, name, context)
+        if layer is None or not layer.isValid():
+            raise InputError(self.invalidRasterError(parameters, name))
+        return layer, Source.from_layer(layer)
+
+    # What QGIS calls.
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def name(self) -> str:
+        return self.ID
+
+    def displayName(self) -> str:
+        return self.TITLE
+
+    def tags(self) -> list[str]:
+        return self.TAGS.split(",")
+
+    def shortDescription(self) -> str:
+        return self.HELP.partition("\n")[0]
+
+    def shortHelpString(self) -> str:
+        return self.HELP
+
+    def icon(self) -> Any:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.define()
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        try:
+            options.read_options(self, parameters, context, warn=lambda message: None)
+        except InputError as error:
+            return False, str(error)
+        indexed = options.with_choices_as_indices(self.parameterDefinitions(), parameters)
+        return super().checkParameterValues(indexed, context)
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        with _readable_errors():
+            self.options = options.read_options(self, parameters, context, feedback.pushWarning)
+            self.prepare(parameters, context)
+        return True
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        with _readable_errors(), Workspace(QgsProcessingUtils.tempFolder()) as workspace:
+            job = Job(self, parameters, context, feedback, workspace)
+            self.work(job)
+            workspace.publish()
+        feedback.setProgress(100)
+        return job.results
+
+
+@contextmanager
+def _readable_errors() -> Iterator[None]:
+    """QGIS shows a traceback for every exception but its own."""
+    try:
+        yield
+    except Stopped:
+        raise QgsProcessingException("Cancelled. Nothing was written.") from None
+    except (InputError, SetupError, WorkerError, OSError) as error:
+        raise QgsProcessingException(str(error)) from None

@@ -1,0 +1,137 @@
+"""s3ttv:denoise"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterBand,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMapLayer,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+)
+
+from ..bundled import OPTIONS, InputError
+from ..layers.grid import Mask, pixel_window
+from ..layers.style import InputLook
+from . import findings
+from .base import Algorithm
+from .job import Job
+from .options import described
+
+# The core's name for each part, with its label and tooltip. Its parameter is OUTPUT_<NAME>.
+PARTS = {
+    "stripes": ("Removed stripes", "The stripes that were removed."),
+    "sparse": ("Removed impulses", "The sparse part: the isolated samples that were replaced."),
+    "residual": ("Removed noise", "The residual. It should look like noise, and show nothing of the scene."),
+    "warning_map": ("Warning map", "Where this is above 5, something real may have been removed."),
+}
+
+
+class Denoise(Algorithm):
+    ID = "denoise"
+    TITLE = "Denoise"
+    TAGS = "noise,destripe,stripes,impulse,hyperspectral,multispectral,filter,restore,mnf"
+    OPTIONS = OPTIONS
+    HELP = (
+        "Removes noise, impulses and stripes from a raster, the better the more bands it has.\n"
+        "Choose the raster and press Run: the noise is estimated from the scene. The result keeps the "
+        "units, georeferencing, nodata and wavelengths, and loads with the input's bands and stretch. "
+        "Switch it on and off to compare.\n"
+        f"<b>Method.</b> {OPTIONS['method'].help}\n"
+        f"<b>Strength.</b> {OPTIONS['strength'].help}\n"
+        "<b>Extent and bands</b> crop the result. Try a small extent first on a large scene.\n"
+        "<b>Mask.</b> Pixels under the mask, such as clouds, take no part and come back as they were. So "
+        "does nodata, including what you added in the layer's properties.\n"
+        "<b>Checking.</b> The removed noise should show nothing of the scene. Where the warning map is above "
+        "5, something real may have been removed. The report has a quick-look and each band's noise.\n"
+        "Rest the pointer on any parameter for its help."
+    )
+
+    def define(self) -> None:
+        self.addParameter(QgsProcessingParameterRasterLayer("INPUT", "Input raster"))
+        self.add_options()
+        self._define_selection()
+        keep_type = QgsProcessingParameterBoolean("KEEP_DTYPE", "Keep the input's data type", False)
+        self.addParameter(described(keep_type, "Round the result to the input's integers.", advanced=True))
+
+        output = QgsProcessingParameterRasterDestination("OUTPUT", "Denoised")
+        self.addParameter(described(output, "A GeoTIFF (.tif), or an ENVI file (.bsq, .bil, .bip)."))
+        for part, (label, help) in PARTS.items():
+            output = QgsProcessingParameterRasterDestination(
+                f"OUTPUT_{part.upper()}", label, None, True, False
+            )
+            self.addParameter(described(output, help))
+        html = "HTML files (*.html)"
+        report = QgsProcessingParameterFileDestination("OUTPUT_REPORT", "Report", html, None, True, False)
+        self.addParameter(described(report, "One page with a quick-look and the noise of each band."))
+        findings.define(self)
+
+    def _define_selection(self) -> None:
+        extent = QgsProcessingParameterExtent("EXTENT", "Extent", optional=True)
+        self.addParameter(described(extent, "Crop the result to the whole pixels that cover this extent."))
+        bands = QgsProcessingParameterBand("BANDS", "Bands", None, "INPUT", optional=True, allowMultiple=True)
+        self.addParameter(described(bands, "Use and write only these bands. With none selected, all are."))
+        kinds = [QgsProcessing.SourceType.TypeVectorPolygon, QgsProcessing.SourceType.TypeRaster]
+        mask = QgsProcessingParameterMapLayer("MASK", "Mask of pixels to leave out", None, True, kinds)
+        self.addParameter(described(mask, "Polygons, or a raster whose first band is not 0 at these pixels."))
+        invert = QgsProcessingParameterBoolean("INVERT_MASK", "Invert the mask", False)
+        self.addParameter(described(invert, "Denoise only the pixels that the mask covers."))
+
+    def prepare(self, parameters: dict[str, Any], context: Any) -> None:
+        layer, self.input = self.source(parameters, "INPUT", context)
+        self.bands = self._bands(parameters, context)
+        self.look = InputLook(layer, self.bands)
+        self.window = self.mask = None
+        if parameters.get("EXTENT"):
+            extent = self.parameterAsExtent(parameters, "EXTENT", context, layer.crs())
+            self.window = pixel_window(self.input, extent)
+        if parameters.get("MASK"):
+            mask = self.parameterAsLayer(parameters, "MASK", context)
+            if mask is None:
+                raise InputError(f"The mask {parameters['MASK']} cannot be opened.")
+            inverted = self.parameterAsBoolean(parameters, "INVERT_MASK", context)
+            self.mask = Mask.from_layer(mask, inverted, context.transformContext())
+
+    def _bands(self, parameters: dict[str, Any], context: Any) -> list[int]:
+        chosen = parameters.get("BANDS")
+        if isinstance(chosen, str):  # qgis_process passes BANDS=1,2,3 as it is.
+            parameters = {"BANDS": chosen.replace(",", ";")}
+        bands = list(dict.fromkeys(self.parameterAsInts(parameters, "BANDS", context))) if chosen else []
+        count = self.input.shape[2]
+        if not all(1 <= band <= count for band in bands):
+            raise InputError(f"BANDS must be numbers from 1 to {count} for {self.input.title}, not {chosen}.")
+        return bands
+
+    def work(self, job: Job) -> None:
+        name = job.input(self.input)
+        parts = {part: job.output(f"OUTPUT_{part.upper()}") for part in PARTS}
+        report = job.call(
+            "denoise",
+            name=name,
+            title=self.input.title,
+            output=job.output("OUTPUT"),
+            parts={part: path for part, path in parts.items() if path},
+            html=job.output("OUTPUT_REPORT"),
+            window=self.window,
+            bands=[band - 1 for band in self.bands] or None,
+            mask=self._mask_file(job),
+            nodata=self.input.nodata,
+            keep_dtype=self.parameterAsBoolean(job.parameters, "KEEP_DTYPE", job.context),
+            **self.options,
+        )
+        findings.record(job, report)
+        self.look.apply_on_loading(job.results["OUTPUT"], job.context)
+
+    def _mask_file(self, job: Job) -> str | None:
+        if self.mask is None:
+            return None
+        job.inputs += self.mask.files()
+        path = job.workspace.scratch / "mask.tif"
+        if not self.mask.write(path, self.input, job.cancelled):
+            job.feedback.pushWarning(f"The mask {self.mask.title} covers no pixel of {self.input.title}.")
+        return str(path)

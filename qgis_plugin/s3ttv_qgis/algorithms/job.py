@@ -1,0 +1,79 @@
+"""One run of an algorithm: its inputs and outputs as the worker needs them, and its calls to the worker."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsWkbTypes
+from qgis.PyQt.QtCore import QCoreApplication, QThread
+
+from ..bundled import InputError
+from ..layers.source import Source
+from ..layers.table import read_table
+from ..runtime import link, settings
+from ..runtime.workspace import Workspace
+
+NO_GEOMETRY = QgsWkbTypes.Type.NoGeometry
+
+
+@dataclass
+class Job:
+    """`results` gathers the outputs' final names. `inputs` are the files that no output may replace."""
+
+    algorithm: Any
+    parameters: dict[str, Any]
+    context: Any
+    feedback: Any
+    workspace: Workspace
+    results: dict[str, Any] = field(default_factory=dict)
+    inputs: list[str] = field(default_factory=list)
+
+    def cancelled(self) -> bool:
+        # Batches in older releases, the Python console and qgis_process all run on the main thread,
+        # where Cancel and Ctrl+C arrive only as events.
+        application = QCoreApplication.instance()
+        if QThread.currentThread() == application.thread():
+            application.processEvents()
+        return self.feedback.isCanceled()
+
+    def call(self, task: str, **arguments: Any) -> Any:
+        """Run a task in the worker, and return its result."""
+        interpreter = settings.interpreter()
+        job = {"task": task, "arguments": arguments, "inputs": self.inputs}
+        return link.call(interpreter, self.workspace, job, self.feedback, self.cancelled)
+
+    def input(self, source: Source) -> str:
+        """Return a name under which the worker reads the same pixels as QGIS."""
+        settings.interpreter()  # A missing set-up is reported before a long copy, not after.
+        self.inputs += source.files
+        if source.is_plain_file():
+            return source.name
+        if not source.needs_qgis() and self.call("can_read", name=source.name, shape=source.shape):
+            return source.name
+        self.feedback.pushInfo(f"Only QGIS can read {source.title}, so it is copied to a temporary file.")
+        copy = self.workspace.scratch / f"input-{len(self.inputs)}.tif"
+        source.copy(copy, self.cancelled)
+        return str(copy)
+
+    def output(self, name: str) -> str | None:
+        """Return where the worker is to write a file output, or None if the user skips it."""
+        definition = self.algorithm.parameterDefinition(name)
+        if not self.parameters.get(name) and definition.flags() & definition.Flag.FlagOptional:
+            return None
+        is_raster = definition.type() == "rasterDestination"
+        read = self.algorithm.parameterAsOutputLayer if is_raster else self.algorithm.parameterAsFileOutput
+        self.results[name] = read(self.parameters, name, self.context)
+        return self.workspace.stage(self.results[name])
+
+    def table(self, name: str, path: Path) -> None:
+        """Copy a CSV file of the worker's into a table output, unless the user skips it."""
+        fields, features = read_table(path)
+        sink, destination = self.algorithm.parameterAsSink(
+            self.parameters, name, self.context, fields, NO_GEOMETRY
+        )
+        if sink is not None:
+            if not sink.addFeatures(features):
+                raise InputError(f"{destination} cannot be written: {sink.lastError()}")
+            self.results[name] = destination

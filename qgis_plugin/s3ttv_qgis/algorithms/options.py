@@ -1,0 +1,143 @@
+"""The core's options as Processing parameters: `strength` becomes `STRENGTH`, and so on."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRange,
+    QgsProcessingParameters,
+    QgsProperty,
+)
+
+from ..bundled import OPTIONS, InputError, Option, check_options
+
+# A spin box rounds to its decimals. Options with a default are plain factors; the others may be tiny.
+FACTOR_DECIMALS = 3
+FINE_DECIMALS = 9
+
+
+def described(parameter: Any, help: str, *, advanced: bool = False) -> Any:
+    """Give a parameter its tooltip, and put it in the dialog's collapsed section if it is `advanced`."""
+    parameter.setHelp(html.escape(help, quote=False))
+    if advanced:
+        parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return parameter
+
+
+def to_parameter(option: Option, *, name_methods: bool = True) -> Any:
+    """Return the parameter for an option. Its label names the methods, if not all of them use it."""
+    name, label, optional = option.name.upper(), option.label, option.default is None
+    if name_methods and option.advanced and option.methods != OPTIONS["method"].choices:
+        label += f", for method {' or '.join(option.methods)}"
+    if option.kind == "choice":
+        index = None if optional else option.choices.index(option.default)
+        parameter = QgsProcessingParameterEnum(
+            name, label, option.choices, defaultValue=index, optional=optional
+        )
+    elif option.kind == "bool":
+        parameter = QgsProcessingParameterBoolean(name, label, option.default)
+    elif option.kind == "range":
+        parameter = QgsProcessingParameterRange(
+            name, label, QgsProcessingParameterNumber.Type.Double, None, True
+        )
+    else:
+        parameter = number(
+            name, label, option.default, option.minimum, option.maximum, whole=option.kind == "int"
+        )
+    return described(parameter, option.help, advanced=option.advanced)
+
+
+def number(
+    name: str,
+    label: str,
+    default: float | None,
+    minimum: float | None = None,
+    maximum: float | None = None,
+    *,
+    whole: bool = False,
+) -> Any:
+    """Return a numeric parameter, which is optional if it has no default."""
+    kind = QgsProcessingParameterNumber.Type.Integer if whole else QgsProcessingParameterNumber.Type.Double
+    parameter = QgsProcessingParameterNumber(name, label, kind, default, optional=default is None)
+    if minimum is not None:
+        parameter.setMinimum(minimum)
+    if maximum is not None:
+        parameter.setMaximum(maximum)
+    if not whole:
+        decimals = FINE_DECIMALS if default is None else FACTOR_DECIMALS
+        parameter.setMetadata({"widget_wrapper": {"decimals": decimals}})
+    return parameter
+
+
+def with_choices_as_indices(definitions: Iterable[Any], parameters: dict[str, Any]) -> dict[str, Any]:
+    """Let scripts write METHOD=full. QGIS itself knows a choice only by its index."""
+    parameters = dict(parameters)
+    for definition in definitions:
+        value = parameters.get(definition.name())
+        if definition.type() == "enum" and isinstance(value, str) and value.lower() in definition.options():
+            parameters[definition.name()] = definition.options().index(value.lower())
+    return parameters
+
+
+def read(definition: Any, parameters: dict[str, Any], context: Any) -> Any:
+    """Return a choice's name, a bool, a number or a pair of numbers, or None for one that is unset."""
+    value = parameters.get(definition.name())
+    if isinstance(value, QgsProperty):
+        value = value.value(context.expressionContext())[0]
+    if _is_unset(value):
+        value = definition.defaultValue()
+    if _is_unset(value):
+        return None
+    plain = with_choices_as_indices([definition], {definition.name(): value})
+    # A model passes on any value unchecked, and QGIS's readers would quietly take the default instead.
+    if not definition.checkValueIsAcceptable(plain[definition.name()], context):
+        raise InputError(f"{value!r} is not a value that {definition.name()} can take.")
+    if definition.type() == "enum":
+        return definition.options()[QgsProcessingParameters.parameterAsEnum(definition, plain, context)]
+    if definition.type() == "boolean":
+        return QgsProcessingParameters.parameterAsBoolean(definition, plain, context)
+    if definition.type() == "range":
+        ends = QgsProcessingParameters.parameterAsRange(definition, plain, context)
+        return None if all(map(math.isnan, ends)) else tuple(ends)
+    result = QgsProcessingParameters.parameterAsDouble(definition, plain, context)
+    whole = definition.dataType() == QgsProcessingParameterNumber.Type.Integer
+    return int(result) if whole and result.is_integer() else result
+
+
+def read_options(
+    algorithm: Any, parameters: dict[str, Any], context: Any, warn: Callable[[str], object]
+) -> dict[str, Any]:
+    """Return the options of `algorithm` that differ from their defaults.
+
+    The dialog cannot grey out what the chosen method has no use for, and keeps what was typed for
+    another one. Such values are left out, with a warning, where the core would refuse them.
+    """
+    definitions = algorithm.OPTIONS
+    values = {
+        name: read(algorithm.parameterDefinition(name.upper()), parameters, context) for name in definitions
+    }
+    method = values.get("method")
+    options = {}
+    for name, option in definitions.items():
+        if values[name] == option.default:
+            continue
+        if method is None or method in option.methods:
+            options[name] = values[name]
+        else:
+            warn(f"{option.label} is ignored: it has no effect with method {method}.")
+    if method is not None:
+        check_options(**options)
+    return options
+
+
+def _is_unset(value: Any) -> bool:
+    is_null = getattr(value, "isNull", None)  # Qt's NULL, which expressions and saved models yield.
+    return value is None or (is_null() if is_null else value == "")

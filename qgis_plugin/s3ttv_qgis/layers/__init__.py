@@ -1,0 +1,1 @@
+"""From QGIS's layers to files and pixel windows, and from the results back to styled layers."""

@@ -1,0 +1,128 @@
+"""A raster layer as the worker needs it: a name that GDAL opens, and the user's nodata."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from osgeo import gdal
+from qgis.core import QgsProviderRegistry
+
+from ..bundled import InputError
+from .gdal_calls import cancellable, checked
+
+WEB_MAP_PROVIDERS = ("wms", "arcgismapserver")
+WEB_MAP_DRIVERS = ("WMS", "WMTS")
+CORE_DRIVERS = ("GTiff", "ENVI")
+# Memory is private to QGIS's process, and so are its passwords and proxy for the network.
+ONLY_IN_QGIS = re.compile(r"/vsi(?!zip|gzip|tar|subfile)\w+[/?]|\b(https?|ftp)://")
+
+Ranges = list[list[tuple[float, float]]]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A snapshot of a layer, which is safe to use on another thread and after the layer is removed.
+
+    `nodata` is None if the layer's nodata is the file's. Otherwise it has, for each band, the closed
+    ranges of stored values that QGIS treats as nodata.
+    """
+
+    title: str
+    name: str
+    open_options: list[str]
+    crs: Any
+    driver: str
+    shape: tuple[int, int, int]
+    files: list[str]
+    nodata: Ranges | None
+
+    @classmethod
+    def from_layer(cls, layer: Any) -> Source:
+        _refuse_unless_gdal(layer)
+        registry = QgsProviderRegistry.instance()
+        parts = registry.decodeUri("gdal", layer.source())
+        open_options = parts.pop("openOptions", [])
+        name = registry.encodeUri("gdal", parts) if open_options else layer.source()
+        dataset = _open(name, open_options)
+        driver = dataset.GetDriver().ShortName
+        if driver in WEB_MAP_DRIVERS:
+            raise _web_map_error(layer)
+        if not dataset.RasterCount:
+            raise InputError(f"{layer.name()} holds several rasters. Add one as a layer, and choose that.")
+        files = [parts.get("path") or name, *(dataset.GetFileList() or [])]
+        shape = dataset.RasterYSize, dataset.RasterXSize, dataset.RasterCount
+        nodata = _nodata(layer.dataProvider())
+        return cls(layer.name(), name, open_options, layer.crs(), driver, shape, files, nodata)
+
+    def open(self) -> Any:
+        """Open the file itself. QGIS's provider would resample a rotated raster."""
+        return _open(self.name, self.open_options)
+
+    def is_plain_file(self) -> bool:
+        """Say whether the core is sure to read the same pixels from `name` as QGIS does."""
+        return self.driver in CORE_DRIVERS and os.path.isfile(self.name) and not self.open_options
+
+    def needs_qgis(self) -> bool:
+        """Say whether no other process is sure to."""
+        return bool(self.open_options) or any(map(ONLY_IN_QGIS.search, [self.name, *self.files]))
+
+    def copy(self, path: Path, cancelled: Callable[[], bool]) -> None:
+        """Write the raster as a GeoTIFF, piece by piece."""
+        dataset = self.open()
+        failure = f"{self.title} cannot be copied"
+        options = {"format": "GTiff", "creationOptions": ["BIGTIFF=IF_SAFER"]}
+        copy = cancellable(failure, cancelled, gdal.Translate, str(path), dataset, **options)
+        if header := dataset.GetMetadata("ENVI"):  # GDAL would drop the band widths and the bad bands.
+            copy.SetMetadata(header, "ENVI")
+
+
+def _open(name: str, open_options: list[str]) -> Any:
+    return checked(f"{name} cannot be opened", gdal.OpenEx, name, gdal.OF_RASTER, open_options=open_options)
+
+
+def _refuse_unless_gdal(layer: Any) -> None:
+    if layer.providerType() in WEB_MAP_PROVIDERS:
+        raise _web_map_error(layer)
+    if layer.providerType() != "gdal":
+        raise InputError(
+            f"{layer.name()} is not a raster file. Right-click it, choose Export > Save As, and use that."
+        )
+
+
+def _web_map_error(layer: Any) -> InputError:
+    return InputError(
+        f"{layer.name()} is a web map. It has drawn pictures, not the sensor's values, so S3TTV cannot use "
+        "it. Download the data as a raster file, and choose that."
+    )
+
+
+def _nodata(provider: Any) -> Ranges | None:
+    bands = range(1, provider.bandCount() + 1)
+    ignored = any(
+        provider.sourceHasNoDataValue(band) != provider.useSourceNoDataValue(band) for band in bands
+    )
+    if not ignored and not any(provider.userNoDataValues(band) for band in bands):
+        return None
+    return [_band_nodata(provider, band) for band in bands]
+
+
+def _band_nodata(provider: Any, band: int) -> list[tuple[float, float]]:
+    def stored(value: float, unbounded: float) -> float:
+        """Undo the band's scale: users type values as QGIS shows them."""
+        shown = unbounded if math.isnan(value) else value
+        return (shown - provider.bandOffset(band)) / (provider.bandScale(band) or 1)
+
+    ranges = []
+    nodata = provider.sourceNoDataValue(band)
+    if provider.sourceHasNoDataValue(band) and provider.useSourceNoDataValue(band) and not math.isnan(nodata):
+        ranges.append((nodata, nodata))
+    for values in provider.userNoDataValues(band):
+        ends = stored(values.min(), -math.inf), stored(values.max(), math.inf)
+        ranges.append((min(ends), max(ends)))
+    return ranges

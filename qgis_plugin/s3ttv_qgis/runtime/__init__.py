@@ -1,0 +1,1 @@
+"""The Python that the core runs in, and the link to it."""

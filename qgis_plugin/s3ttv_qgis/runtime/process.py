@@ -1,0 +1,101 @@
+"""Child processes that report line by line and can be stopped at any moment."""
+
+from __future__ import annotations
+
+import os
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+POLL_SECONDS = 0.05
+KEPT_LINES = 15  # Enough of a failed child's output to show the cause.
+
+# QGIS points these at its own Python, GDAL and PROJ, which are not the child's.
+QGIS_VARIABLES = (
+    "PYTHONHOME",
+    "PYTHONPATH",
+    "PYTHONEXECUTABLE",
+    "GDAL_DATA",
+    "GDAL_DRIVER_PATH",
+    "PROJ_DATA",
+    "PROJ_LIB",
+)
+NO_CONSOLE_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+
+
+class Stopped(Exception):
+    """The user cancelled, and the child is gone."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A child's exit code, and the end of what it printed."""
+
+    code: int
+    output: str
+
+
+def run(
+    command: Sequence[str],
+    cancelled: Callable[[], bool],
+    *,
+    consume: Callable[[str], bool] = lambda line: False,
+    variables: Mapping[str, str] | None = None,
+) -> Outcome:
+    """Run `command` to its end, or kill it and raise `Stopped` as soon as `cancelled()` is true.
+
+    `consume` sees each line that the child prints, and returns True to keep it out of the outcome.
+    `variables` are added to the child's environment.
+    """
+    inherited = {name: value for name, value in os.environ.items() if name not in QGIS_VARIABLES}
+    child = subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        env={**inherited, **(variables or {})},
+        encoding="utf-8",
+        errors="replace",
+        start_new_session=True,
+        creationflags=NO_CONSOLE_WINDOW,
+    )
+    # A read from a pipe cannot time out on Windows, so a thread does the waiting.
+    lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+    reader = threading.Thread(target=_forward, args=(child.stdout, lines), daemon=True)
+    reader.start()
+    kept: deque[str] = deque(maxlen=KEPT_LINES)
+    with child:
+        try:
+            while reader.is_alive() or not lines.empty() or child.poll() is None:
+                if cancelled():
+                    raise Stopped
+                with suppress(queue.Empty):
+                    line = lines.get(timeout=POLL_SECONDS)
+                    if line and not consume(line):
+                        kept.append(line)
+        except BaseException:
+            _kill_with_children(child)
+            raise
+    return Outcome(child.returncode, "\n".join(kept))
+
+
+def _forward(stream: Iterable[str], lines: queue.SimpleQueue[str]) -> None:
+    with suppress(ValueError):  # The pipe is closed when the child is killed.
+        for line in stream:
+            lines.put(line.rstrip())
+
+
+def _kill_with_children(child: subprocess.Popen[str]) -> None:
+    if sys.platform == "win32":
+        command = ["taskkill", "/F", "/T", "/PID", str(child.pid)]
+        subprocess.run(command, capture_output=True, check=False, creationflags=NO_CONSOLE_WINDOW)
+    else:
+        with suppress(ProcessLookupError, PermissionError):  # It has just ended by itself.
+            os.killpg(child.pid, signal.SIGKILL)
+    child.kill()

@@ -1,0 +1,91 @@
+"""What the worker can do. Each task turns plain values into calls of the core's public functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import s3ttv
+from s3ttv import experiments, files
+
+Send = Callable[..., None]
+
+FIGURES_SHARE = 0.1  # Of the progress bar, for drawing the report.
+TEST_SHAPE = (64, 64, 32)
+
+
+def run(job: dict[str, Any], send: Send) -> Any:
+    """Do a job, unless one of its outputs would replace an input or another output."""
+    files.check_outputs(job["outputs"], overwrite=True, inputs=job["inputs"])
+    return TASKS[job["task"]](send, **job["arguments"])
+
+
+def denoise(
+    send: Send,
+    name: str,
+    title: str,
+    output: str,
+    html: str | None,
+    window: list[list[int]] | None,
+    bands: list[int] | None,
+    nodata: Any,
+    **arguments: Any,
+) -> dict[str, Any]:
+    selection = {
+        "window": window and tuple(slice(*ends) for ends in window),
+        "bands": bands,
+        "nodata": nodata,
+    }
+    callbacks = _callbacks(send, 1 - FIGURES_SHARE if html else 1)
+    report = files.denoise_file(name, output, **selection, **callbacks, **arguments)
+    if html:
+        from s3ttv.figures import save_figures
+
+        save_figures(name, output, report, html=html, title=title, **selection)
+    return report.to_dict()
+
+
+def estimate_noise(send: Send, name: str, **arguments: Any) -> dict[str, Any]:
+    return experiments.estimate_noise_file(name, **_callbacks(send), **arguments).to_dict()
+
+
+def simulate(send: Send, name: str, output: str, **arguments: Any) -> None:
+    experiments.simulate_file(name, output, **_callbacks(send), **arguments)
+
+
+def compare(send: Send, name: str, reference: str, **arguments: Any) -> dict[str, float]:
+    comparison = experiments.compare_files(reference, name, **_callbacks(send), **arguments)
+    return {"mpsnr": comparison.mpsnr, "mssim": comparison.mssim, "mean_angle": comparison.mean_angle}
+
+
+def can_read(send: Send, name: str, shape: list[int]) -> bool:
+    """Say whether the core opens `name` as the raster that QGIS sees. Its GDAL may have fewer drivers."""
+    try:
+        with files.open_raster(name) as raster:
+            if list(raster.data.shape) != shape:
+                return False
+            raster.data[:1, :1]  # A VRT opens even if its sources cannot be read.
+    except s3ttv.InputError:
+        return False
+    return True
+
+
+def try_out(send: Send, folder: str) -> None:
+    """Denoise a small file. That proves the packages, and compiles the kernels before the first real run."""
+    noisy, clean = Path(folder) / "noisy.tif", Path(folder) / "clean.tif"
+    files.write_raster(noisy, s3ttv.simulate(s3ttv.demo_scene(shape=TEST_SHAPE).cube), overwrite=True)
+    files.denoise_file(noisy, clean, overwrite=True, **_callbacks(send))
+
+
+def _callbacks(send: Send, share: float = 1) -> dict[str, Any]:
+    """Return the arguments that make the core report to QGIS, and fill a `share` of the progress bar."""
+    return {
+        "progress": lambda fraction: send(progress=share * float(fraction)),
+        "on_note": lambda note: send(note=note),
+    }
+
+
+TASKS: dict[str, Callable[..., Any]] = {
+    task.__name__: task for task in (denoise, estimate_noise, simulate, compare, can_read, try_out)
+}

@@ -1,0 +1,58 @@
+"""One ZIP, one profile and one real set-up serve the whole run.
+
+With S3TTV_PYTHON set, the tests use that Python and skip the download.
+"""
+
+import os
+from types import SimpleNamespace
+
+import pytest
+
+from . import harness, scenes
+
+
+@pytest.fixture(scope="session")
+def archive(tmp_path_factory):
+    return harness.build_zip(tmp_path_factory.mktemp("dist") / "s3ttv_qgis.zip")
+
+
+@pytest.fixture(scope="session")
+def new_profile(archive, tmp_path_factory):
+    """Return a function that installs the ZIP into an empty profile."""
+    if harness.find_qgis() is None:
+        harness.missing("QGIS is not installed (qgis_process, and its bindings for python3)")
+    return lambda: harness.Profile(tmp_path_factory.mktemp("qgis") / "Zoë's settings").install(archive)
+
+
+@pytest.fixture(scope="session")
+def profile(new_profile):
+    """Return a profile that is ready for work."""
+    profile = new_profile()
+    if python := os.environ.get("S3TTV_PYTHON"):
+        profile.variables["S3TTV_PYTHON"] = python
+    else:
+        # What a power cut during an earlier set-up would have left.
+        (profile.environment / "bin").mkdir(parents=True)
+        (profile.environment / "bin" / "python").write_text("half a program")
+    profile.run("s3ttv:setup")
+    return profile
+
+
+@pytest.fixture(scope="session")
+def qgis(profile):
+    with harness.Session(profile) as session:
+        yield session
+
+
+@pytest.fixture(scope="session")
+def scene(tmp_path_factory):
+    """Return a rotated scene with nodata and wavelengths, and the command line's result for it."""
+    folder = tmp_path_factory.mktemp("scene") / "Forêt du nord"
+    folder.mkdir()
+    cube = scenes.noisy_cube()
+    cube[:6, :9] = scenes.NODATA
+    path = scenes.write(folder / "scène 1.tif", cube, scenes.ROTATED, scenes.NODATA, scale=1e-4)
+    harness.command_line("denoise", path, folder / "expected.tif", "--report", folder / "expected.json")
+    return SimpleNamespace(
+        path=path, cube=cube, expected=folder / "expected.tif", report=folder / "expected.json"
+    )
