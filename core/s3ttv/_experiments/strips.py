@@ -11,6 +11,7 @@ import numpy as np
 from .._errors import InputError
 from .._run import Run
 
+ALL = slice(None)
 STRIP_SAMPLES = 2**23  # 32 MB as float32: a few copies of a strip fit in any machine's memory.
 
 
@@ -39,7 +40,7 @@ class Strips:
         self.bands = 1 if self.channel_axis is None else shape[self.channel_axis]
         self.dtype = np.dtype(np.float64 if self.data.dtype == np.float64 else np.float32)
         self.nodata = nodata
-        self.bad_bands = list(bad_bands)
+        self.bad = np.isin(range(self.bands), bad_bands)
         self.mask = None if mask is None else self._broadcast(np.asarray(mask, bool))
 
     def walk(self, run: Run) -> Iterator[tuple[tuple[int, ...], slice]]:
@@ -52,9 +53,11 @@ class Strips:
                 yield plane, slice(top, min(top + height, self.rows))
         run.progress(1)
 
-    def read(self, plane: tuple[int, ...], rows: slice) -> tuple[np.ndarray, np.ndarray]:
+    def read(
+        self, plane: tuple[int, ...], rows: slice, columns: slice = ALL, bands: slice = ALL
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return a copy of a strip's values, and which of them are valid."""
-        index = self._index(plane, rows)
+        index = self._index(plane, rows, columns, bands)
         block = self.data[index]
         values = np.asarray(block)
         valid = np.isfinite(values)
@@ -65,13 +68,15 @@ class Strips:
         if self.mask is not None:
             valid &= ~self.mask[index]
         valid = self._bands_last(valid)
-        valid[..., self.bad_bands] = False
+        valid[..., self.bad[bands]] = False
         return np.array(self._bands_last(values), self.dtype, order="C"), valid
 
     def write(self, target: Any, plane: tuple[int, ...], rows: slice, strip: np.ndarray) -> None:
         """Put a strip into `target`, which has the image's shape."""
-        axis = self._strip_axis()
-        target[self._index(plane, rows)] = strip[..., 0] if axis is None else np.moveaxis(strip, -1, axis)
+        axis, index = self._strip_axis(), self._index(plane, rows)
+        block = strip[..., 0] if axis is None else np.moveaxis(strip, -1, axis)
+        masked = getattr(self.data, "masked", False)  # Then the file's own mask is part of the image.
+        target[index] = np.ma.array(block, mask=np.ma.getmask(self.data[index])) if masked else block
 
     def value_range(self, run: Run) -> tuple[float, float]:
         """Return the lowest and the highest valid value."""
@@ -84,10 +89,12 @@ class Strips:
             raise InputError("Every sample of the image is missing. Check its nodata value and the mask.")
         return low, high
 
-    def _index(self, plane: tuple[int, ...], rows: slice) -> tuple[int | slice, ...]:
-        index: list[int | slice] = [*plane, rows, slice(None)]
+    def _index(
+        self, plane: tuple[int, ...], rows: slice, columns: slice = ALL, bands: slice = ALL
+    ) -> tuple[int | slice, ...]:
+        index: list[int | slice] = [*plane, rows, columns]
         if self.channel_axis is not None:
-            index.insert(self.channel_axis, slice(None))
+            index.insert(self.channel_axis, bands)
         return tuple(index)
 
     def _strip_axis(self) -> int | None:

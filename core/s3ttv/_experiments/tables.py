@@ -1,0 +1,61 @@
+"""Tables with one row for each band, as mappings from a heading to a column."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .._report import Report
+    from ..files import Metadata
+    from .compare import Comparison
+
+Table = Mapping[str, Sequence[Any]]
+
+
+def noise_table(report: Report, metadata: Metadata, numbers: Sequence[int] | None = None) -> Table:
+    numbers = numbers or range(1, len(report.noise) + 1)
+    return {**_bands(numbers, metadata), "noise": report.noise, "snr_db": report.snr}
+
+
+def comparison_table(comparison: Comparison, metadata: Metadata) -> Table:
+    figures = {"psnr_db": comparison.psnr, "ssim": comparison.ssim, "angle_degrees": comparison.angle}
+    bands = _bands(range(1, len(comparison.psnr) + 1), metadata)
+    return {**bands, **{heading: values.tolist() for heading, values in figures.items()}}
+
+
+def cell_text(value: Any) -> str:
+    """Return a value as a line of text, which is empty if there is no value."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+
+
+def csv_text(table: Table) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(table)
+    writer.writerows(map(_csv_cell, row) for row in zip(*table.values(), strict=True))
+    return text.getvalue()
+
+
+def _csv_cell(value: Any) -> str:
+    text = cell_text(value)
+    # A spreadsheet would run a band's name as a formula if it starts like one.
+    return f"'{text}" if isinstance(value, str) and text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _bands(numbers: Sequence[int], metadata: Metadata) -> Table:
+    units = metadata.wavelength_units
+    columns = {
+        "band": numbers,
+        "name": metadata.band_names,
+        "wavelength": metadata.wavelengths,
+        "wavelength_units": [units] * len(numbers) if units and metadata.wavelengths else None,
+    }
+    return {heading: column for heading, column in columns.items() if column}
