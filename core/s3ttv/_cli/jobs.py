@@ -1,0 +1,107 @@
+"""Work out from the arguments of `denoise` which files to read and which to write."""
+
+from __future__ import annotations
+
+import glob
+import os
+from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._errors import InputError
+from ..files import INPUT_SUFFIXES, OUTPUT_SUFFIXES, output_files, output_suffix
+from .parser import SIDE_OUTPUTS
+
+NAME = "{name}"
+SUFFIXES = {"quicklook": (".png",), "html": (".html", ".htm"), "report": (".json",)}
+SIDE_FILES = (".hdr", ".aux.xml", ".ovr", ".msk", ".sta", ".tfw", ".prj")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One input, and its outputs by their names: "image" and any of `SIDE_OUTPUTS`."""
+
+    input: str  # Not a Path, which would spoil a GDAL name such as /vsizip//data/a.zip/b.tif.
+    outputs: dict[str, Path]
+
+    def files(self) -> list[Path]:
+        return [file for path in self.outputs.values() for file in output_files(path)]
+
+
+def output_folder(args: Namespace) -> Path | None:
+    """Return the folder for the outputs, or None if the last argument names a file."""
+    path = Path(args.output)
+    is_store = path.suffix.lower() == ".zarr"
+    if not is_store and (path.is_dir() or args.output.endswith(("/", os.sep))):
+        folder = True
+    elif len(_expanded(args.inputs)) > 1:
+        folder = not path.exists() and path.suffix.lower() not in INPUT_SUFFIXES
+        if not folder:
+            raise InputError(f"With several inputs, the last argument must be a folder, but it is {path}.")
+    else:
+        folder = False
+    if args.format is not None and not folder:
+        raise InputError(f"--format is for outputs in a folder. The extension of {path} sets its format.")
+    return path if folder else None
+
+
+def plan_jobs(args: Namespace, folder: Path | None) -> list[Job]:
+    """Return a job for each input, or raise `InputError` if two of them would write the same file."""
+    suffix = args.format and f".{args.format.lstrip('.')}"
+    if suffix and Path(f"x{suffix}").suffix.lower() not in OUTPUT_SUFFIXES:
+        raise InputError(f"--format must be one of {', '.join(OUTPUT_SUFFIXES)}, not {args.format!r}.")
+    inputs = _expanded(args.inputs)
+    patterns = {name: path for name in SIDE_OUTPUTS if (path := getattr(args, f"{name}_path")) is not None}
+    for name, pattern in patterns.items():
+        check_suffix(name, pattern)
+        if len(inputs) > 1 and NAME not in pattern:
+            example = Path(folder or "", f"{NAME}_{Path(pattern).name}")
+            raise InputError(
+                f"With several inputs, {SIDE_OUTPUTS[name][0]} needs {NAME} in it, as in '{example}'."
+            )
+
+    jobs = []
+    writers: dict[str, str] = {}
+    for input in inputs:
+        stem = _stem(input)
+        image = Path(args.output) if folder is None else folder / f"{stem}{suffix or output_suffix(input)}"
+        sides = {name: Path(pattern.replace(NAME, stem)) for name, pattern in patterns.items()}
+        jobs.append(Job(input, {"image": image, **sides}))
+        for file in jobs[-1].files():
+            if (other := writers.setdefault(os.path.abspath(file).lower(), input)) != input:
+                raise InputError(f"{other} and {input} would both be written to {file}. Run them separately.")
+    return jobs
+
+
+def check_suffix(name: str, path: str) -> None:
+    """Refuse a picture or report whose name promises another format."""
+    if name in SUFFIXES and Path(path).suffix.lower() not in SUFFIXES[name]:
+        hint = " For a web page, use --html." if Path(path).suffix.lower() in SUFFIXES["html"] else ""
+        raise InputError(f"The name after --{name} must end in {SUFFIXES[name][0]}, but it is {path}.{hint}")
+
+
+def _expanded(names: list[str]) -> list[str]:
+    """Expand wildcards, which Windows leaves to us, and drop the side files that they match as well."""
+    found = [match for name in names for match in _matches(name)]
+    images = {name for name in found if not name.lower().endswith(SIDE_FILES)}
+    covered = {
+        base + suffix
+        for name in images
+        for base in (name, os.path.splitext(name)[0])
+        for suffix in SIDE_FILES
+    }
+    covered = {name.lower() for name in covered}
+    return [name for name in dict.fromkeys(found) if name.lower() not in covered]
+
+
+def _matches(name: str) -> list[str]:
+    return [name] if os.path.exists(name) else sorted(glob.glob(name)) or [name]
+
+
+def _stem(input: str) -> str:
+    path = Path(input)
+    name = path.name if path.suffix.lower() != ".hdr" else path.stem  # "x.raw.hdr" is the header of "x.raw".
+    for suffix in (".ome.tif", ".ome.tiff", *INPUT_SUFFIXES):
+        if name.lower().endswith(suffix):
+            return name[: -len(suffix)]
+    return path.stem

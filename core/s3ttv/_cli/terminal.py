@@ -1,0 +1,57 @@
+"""What the commands show. Results go to standard output; progress, warnings and errors to standard error."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from .._errors import InputError
+from .._report import Report
+
+LONGEST_LABEL = 36  # This leaves room for the bar in 80 columns.
+
+
+@contextmanager
+def feedback(label: str, quiet: bool) -> Iterator[dict[str, Any]]:
+    """Provide the callbacks `progress` and `on_note`. There is a bar only on a terminal."""
+    if quiet or not sys.stderr.isatty():
+        yield {"progress": None, "on_note": None if quiet else warn}
+        return
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed} gone, {remaining} left"
+    label = label if len(label) <= LONGEST_LABEL else f"...{label[3 - LONGEST_LABEL :]}"
+    with tqdm(total=1, desc=label, bar_format=layout, leave=False, miniters=0, smoothing=0) as bar:
+        yield {
+            "progress": lambda fraction: bar.update(fraction - bar.n),
+            "on_note": lambda note: bar.write(note, sys.stderr),
+        }
+
+
+def warn(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def warn_of(report: Report, name: str) -> None:
+    for warning in report.warnings:
+        warn(f"Warning for {name}: {warning}")
+
+
+def describe(error: BaseException) -> str:
+    """Return an error as a message for the user."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Close other programs, or lower --max-memory."
+    return f"{type(error).__name__}: {error}"
+
+
+def print_table(columns: Mapping[str, Sequence[Any]]) -> None:
+    from .._experiments.tables import cell_text
+
+    cells = [[name, *(cell_text(value) or "-" for value in values)] for name, values in columns.items()]
+    widths = [max(map(len, column)) for column in cells]
+    for row in zip(*cells, strict=True):
+        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
