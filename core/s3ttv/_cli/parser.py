@@ -122,7 +122,7 @@ def _denoise(parser: Parser) -> None:
     reading.add_argument("--bands", type=band_list, metavar="LIST", help="Use and write only these bands.")
     for name in ("rows", "columns"):
         reading.add_argument(
-            f"--{name}", type=number_range, metavar="FIRST-LAST", help=f"Write only these {name}."
+            f"--{name}", type=number_range, metavar="FIRST-LAST", help=f"Use and write only these {name}."
         )
     add_denoising_flags(parser)
 

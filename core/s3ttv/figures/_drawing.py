@@ -29,7 +29,7 @@ PLOT_HEIGHT = 2.7
 DPI = 120  # With it, a panel has at least one dot for each pixel of the largest preview.
 STRETCH = (1, 99)  # The percentiles that are shown as black and white.
 MISSING = "#f3e9c6"  # Sand, which is in neither of the colour maps.
-BEFORE, AFTER, MARK = "#a0a0a0", "#0a62ad", "#ff8c00"
+BEFORE, AFTER = "#a0a0a0", "#0a62ad"
 NANOMETRES = {"nanometers": 1, "nm": 1, "micrometers": 1000, "um": 1000, "µm": 1000}
 FEW_BANDS = 40  # Up to this many, each band gets a dot.
 
@@ -85,7 +85,8 @@ def draw_quicklook(
 
     figure = Figure((WIDTH, sum(heights) + 0.2 * len(lines)), DPI, layout="constrained")
     figure.suptitle("\n".join(lines), fontsize=11, parse_math=False)
-    pictures, plots = map(figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=heights))
+    layout = figure.add_gridspec(2, 1, height_ratios=heights)
+    pictures, plots = figure.add_subfigure(layout[0]), figure.add_subfigure(layout[1])
     _draw_pictures(pictures, preview, bands, pixel)
     left, right = plots.subplots(1, 2)
     _plot_noise(left, report, bands)
@@ -148,9 +149,8 @@ def _draw_pictures(figure: SubFigure, preview: Preview, bands: Bands, pixel: tup
         axes.set_title(title)
     for axes in grid.flat:
         axes.set(xticks=[], yticks=[], facecolor=MISSING, autoscale_on=False)
-    grid[0, 1].plot(
-        pixel[1], pixel[0], "o", markersize=13, markerfacecolor="none", markeredgecolor=MARK, mew=1.5
-    )
+    for colour, width in (("black", 3), ("white", 1.4)):  # Two rings show on any background.
+        grid[0, 1].scatter(pixel[1], pixel[0], 220, facecolors="none", edgecolors=colour, linewidths=width)
 
 
 def _scales(before: np.ndarray, after: np.ndarray) -> tuple[float, float, float]:
