@@ -1,0 +1,68 @@
+"""What a solver hands back, and its record of the iterations."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._kernels.splitting import squared_distance
+from .._run import Run
+from .threads import over_samples
+
+
+@dataclass
+class History:
+    """One entry for each iteration, and the stopping rule that reads them.
+
+    `gaps` has, by the constraint's name, the Euclidean distance by which the iterate misses it.
+    """
+
+    tolerance: float
+    max_iterations: int
+    converged: bool = False
+    objective: list[float] = field(default_factory=list)
+    relative_change: list[float] = field(default_factory=list)
+    gaps: dict[str, list[float]] = field(default_factory=dict)
+    _done: float = 0.0
+
+    @property
+    def iterations(self) -> int:
+        return len(self.objective)
+
+    @property
+    def finished(self) -> bool:
+        return self.converged or self.iterations >= self.max_iterations
+
+    def record(self, objective: float, change: float, settled: bool, run: Run, **gaps: float) -> None:
+        """Add an iteration and report progress. A small change ends the run only if it is `settled`."""
+        self.objective.append(objective)
+        self.relative_change.append(change)
+        for name, gap in gaps.items():
+            self.gaps.setdefault(name, []).append(gap)
+        self.converged = settled and change < self.tolerance
+        self._done = max(self._done, self.iterations / self.max_iterations)
+        if settled and 0 < self.tolerance < change < 1:
+            # The change falls quickly at first and then slowly, so its logarithm alone runs far ahead.
+            self._done = max(self._done, (math.log(change) / math.log(self.tolerance)) ** 4)
+        run.progress(1.0 if self.finished else self._done)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A solver's image, stripes and impulses. The stripes may be one row that stands for all."""
+
+    image: np.ndarray
+    stripes: np.ndarray
+    sparse: np.ndarray
+    history: History
+
+
+def distance(first: np.ndarray, second: np.ndarray, run: Run) -> tuple[float, float]:
+    """Return the norms of `first - second` and of `second`."""
+    return tuple(np.sqrt(np.sum(over_samples(run, squared_distance, first, second), axis=0)).tolist())
+
+
+def relative_change(new: np.ndarray, old: np.ndarray, run: Run) -> float:
+    """Return `‖new - old‖ / ‖old‖`, or 1 for a first step away from zero."""
+    change, size = distance(new, old, run)
+    return change / size if size else float(change > 0)
