@@ -99,3 +99,30 @@ class Report:
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(f"{path} cannot be read as a report of s3ttv: {error}") from None
         raise InputError(f"{path} was written by a later release of s3ttv. Upgrade to read it.")
+
+
+def summarise(planes: list[Report]) -> Report:
+    """Return one report for a stack: the planes' means, their commonest findings, and all their warnings."""
+    if len(planes) == 1:
+        return planes[0]
+
+    def by_band(name: str) -> list[float | None]:
+        columns = zip(*(getattr(plane, name) for plane in planes), strict=True)
+        known = ([value for value in column if value is not None] for column in columns)
+        return [statistics.fmean(values) if values else None for values in known]
+
+    striped = [plane for plane in planes if plane.stripe_direction != "none"] or planes
+    direction = statistics.mode(plane.stripe_direction for plane in striped)
+    return Report(
+        noise=by_band("noise"),
+        snr=by_band("snr"),
+        noise_model=statistics.mode(plane.noise_model for plane in planes),
+        rank=max(plane.rank for plane in planes),
+        stripe_direction=direction,
+        stripe_angle=next(plane.stripe_angle for plane in striped if plane.stripe_direction == direction),
+        stripe_rate=statistics.fmean(plane.stripe_rate for plane in planes),
+        impulse_rate=statistics.fmean(plane.impulse_rate for plane in planes),
+        skipped_bands=sorted(set.intersection(*(set(plane.skipped_bands) for plane in planes))),
+        warnings=list(dict.fromkeys(warning for plane in planes for warning in plane.warnings)),
+        planes=planes,
+    )

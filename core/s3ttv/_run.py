@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -24,6 +25,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 POLL_SECONDS = 0.1  # How often a waiting caller looks at `cancel`.
+
+_thread = threading.local()
 
 
 @dataclass(frozen=True)
@@ -55,25 +58,36 @@ class Run:
         """Return a run for use inside a task of `map`: it can be cancelled, but starts no tasks."""
         return Run(cancel=self.cancel)
 
-    def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-        """Return `task(item)` for every item, in order, computed on all threads."""
+    def each(self, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Yield `task(item)` for every item, in order, computed on all threads."""
 
         def checked(item: Item) -> Result:
             self.check()
             return task(item)
 
         items = list(items)
-        if self.pool is None or len(items) < 2:
-            return [checked(item) for item in items]
-        futures = [self.pool.submit(checked, item) for item in items]
+        if self.pool is None or len(items) < 2 or getattr(_thread, "in_pool", False):
+            return map(checked, items)
+        pool = self.pool
+        return self.collect((pool.submit(checked, item) for item in items), ahead=4 * self.threads)
+
+    def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Return the results of `each` as a list. Called within a task, it stays on that task's thread."""
+        return list(self.each(task, items))
+
+    def collect(self, futures: Iterator[Future[Result]], ahead: int) -> Iterator[Result]:
+        """Yield the results of `futures` in order, drawing no more than `ahead` of them at a time."""
+        pending: deque[Future[Result]] = deque()
         try:
-            while wait(futures, POLL_SECONDS).not_done:
-                self.check()
-            return [future.result() for future in futures]
-        except BaseException:
-            for future in futures:
+            pending.extend(islice(futures, ahead))
+            while pending:
+                while wait([pending[0]], POLL_SECONDS).not_done:
+                    self.check()
+                yield pending.popleft().result()
+                pending.extend(islice(futures, 1))
+        finally:
+            for future in pending:
                 future.cancel()
-            raise
 
     def split(self, task: Callable[[int, int], Result], count: int, pieces: int = 8) -> list[Result]:
         """Call `task(start, stop)` on ranges that cover `count` items.
@@ -96,7 +110,8 @@ def running(
 ) -> Iterator[Run]:
     """Provide a `Run` on `threads` threads, or on all cores."""
     threads = threads or available_cores()
-    with _single_threaded_blas(), ThreadPoolExecutor(threads, "s3ttv") as pool:
+    pool = ThreadPoolExecutor(threads, "s3ttv", initializer=lambda: setattr(_thread, "in_pool", True))
+    with _single_threaded_blas(), pool:
         yield Run(threads, pool if threads > 1 else None, progress, cancel)
 
 

@@ -180,7 +180,9 @@ def _checked(option: Option, value: Any) -> Any:
     if option.kind == "choice":
         if not isinstance(value, str) or value.lower() not in option.choices:
             hint = " For an angle, use stripe_angle." if option.name == "stripes" else ""
-            raise InputError(f"{option.name} must be one of {', '.join(option.choices)}, not {value!r}.{hint}")
+            raise InputError(
+                f"{option.name} must be one of {', '.join(option.choices)}, not {value!r}.{hint}"
+            )
         return value.lower()
     if option.kind == "bool":
         if not isinstance(value, numbers.Integral) and type(value).__name__ != "bool":

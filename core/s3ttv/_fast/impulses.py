@@ -1,0 +1,109 @@
+"""Predict each sample from the rest, and replace those that are missing or impulses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .._kernels.neighbours import neighbour_median
+from .._kernels.outliers import MISSING, acquit, replace_outliers
+from .photons import LEAST_VARIANCE, Growth
+from .subspace import Subspace
+
+SPECTRAL_BANDS = 48  # With fewer bands, a prediction also needs the neighbouring pixels.
+NEIGHBOURS = 14  # Those that `acquit` looks at.
+FALSE_ACQUITTALS = 1e-3
+
+
+@dataclass(frozen=True)
+class Screen:
+    """A Gaussian model of a spectrum, or, if `spatial`, of its difference from its neighbours' median.
+
+    `rate` is the share of outliers to expect, or None if none is to be replaced.
+    """
+
+    model: Subspace
+    spatial: bool
+    rate: float | None
+    growth: Growth | None = None
+
+    @property
+    def factors(self) -> np.ndarray:
+        return self.model.analysis * np.sqrt(1 - 1 / self.model.eigenvalues)
+
+    @property
+    def precision(self) -> np.ndarray:
+        precision = -self.factors @ self.factors.T
+        diagonal = self.model.noise**-2
+        np.fill_diagonal(precision, np.maximum(diagonal + np.diag(precision), 1e-4 * diagonal))
+        return precision
+
+    @property
+    def spread(self) -> np.ndarray:
+        """The standard deviation of each band's prediction error."""
+        return np.diag(self.precision) ** -0.5
+
+
+@dataclass(frozen=True)
+class Screened:
+    """A cube with its bad samples replaced, each sample's deviation from its prediction, and its state."""
+
+    values: np.ndarray
+    deviation: np.ndarray
+    state: np.ndarray
+    present: np.ndarray  # The pixels that have any valid sample.
+
+
+def neighbours_median(values: np.ndarray, state: np.ndarray) -> np.ndarray:
+    padded = np.full((values.shape[0] + 2, values.shape[1] + 2, values.shape[2]), np.inf, np.float32)
+    np.copyto(padded[1:-1, 1:-1], values, where=state < MISSING)
+    median = np.empty_like(values)
+    neighbour_median(padded, median)
+    return median
+
+
+def screen_samples(values: np.ndarray, state: np.ndarray, screen: Screen) -> Screened:
+    """Replace the missing samples and impulses of a cube. It takes over `values` and changes them."""
+    bands = values.shape[2]
+    state = state.copy()
+    centre = neighbours_median(values, state) if screen.spatial else screen.model.mean
+    missing = state == MISSING
+    present = np.ones(values.shape[:2], bool)
+    if missing.any():
+        np.copyto(values, centre, where=missing)
+        present = ~missing.all(axis=2)
+
+    pull = (values - centre).reshape(-1, bands)
+    factors = screen.factors
+    explained = (pull @ factors) @ factors.T
+    pull *= screen.model.noise**-2
+    pull -= explained
+
+    threshold, most, company = _rules(screen.rate, bands)
+    spread = screen.spread
+    base, slope, least = np.ones(bands), np.zeros(bands), np.ones(bands)
+    if screen.growth is not None:
+        tail = screen.growth.tail(spread)
+        base, slope, least = screen.growth.base + tail, screen.growth.slope, LEAST_VARIANCE + tail
+    limits = (np.array([base, slope, least]) * np.square(threshold * spread)).astype(np.float32)
+    # With few bands one outlier disturbs all predictions, so only the worst is taken at a time.
+    share = 0.999 if screen.spatial else 0.2
+    flat_values, flat_state = values.reshape(-1, bands), state.reshape(-1, bands)
+    replace_outliers(flat_values, pull, flat_state, screen.precision, limits, most, share)
+    deviation = pull.reshape(values.shape)
+    acquit(values, deviation, state, spread, 0.9 * threshold, company)
+    return Screened(values, deviation, state, present)
+
+
+def _rules(rate: float | None, bands: int) -> tuple[float, int, int]:
+    """Return the outlier threshold, the most outliers in a pixel, and the company that acquits one."""
+    if rate is None:
+        return 1e6, 0, 0
+    rate = min(max(rate, 1e-6), 0.3)
+    # Here an impulse, spread over some 20 noise levels, becomes likelier than noise.
+    threshold = float(np.sqrt(2 * np.log(8 * (1 - rate) / rate)))
+    most = int(np.ceil(bands * (2 * rate + 0.05) + 3 * np.sqrt(bands * rate)))
+    chance = special.bdtrc(np.arange(NEIGHBOURS), NEIGHBOURS, rate)
+    return max(threshold, 3.2), most, max(2, 1 + int(np.argmax(chance < FALSE_ACQUITTALS)))

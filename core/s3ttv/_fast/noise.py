@@ -1,0 +1,157 @@
+"""How strong the noise is in each band, and how it is correlated."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, linalg, ndimage
+
+from . import robust
+
+MANY_BANDS = 16  # From here on, the other bands predict a band well enough to leave only its noise.
+FLOOR = 1e-4  # The least noise level, in band scales: float32 sums resolve no less.
+PIXELS_PER_BAND = 4  # What a regression needs for each band that it predicts from.
+LONGEST_LAG = 4  # Resampling kernels reach no farther, in bands or in pixels.
+CORRELATED = 0.25  # Weak signal that the regression misses makes correlations of up to about this.
+BLOCK = 8
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The mean and covariance of `count` spectra."""
+
+    mean: np.ndarray
+    covariance: np.ndarray
+    count: float
+
+    @classmethod
+    def of(cls, spectra: np.ndarray) -> Moments:
+        centred = spectra.astype(float)
+        mean = centred.sum(axis=0) / max(len(spectra), 1)
+        centred -= mean
+        return cls(mean, centred.T @ centred / max(len(spectra) - 1, 1), len(spectra))
+
+    @classmethod
+    def pooled(cls, parts: Sequence[Moments]) -> Moments:
+        count = sum(part.count for part in parts)
+        mean = np.sum([part.count * part.mean for part in parts], axis=0) / max(count, 1)
+        scatter = [
+            max(part.count - 1, 0) * part.covariance
+            + part.count * np.outer(part.mean - mean, part.mean - mean)
+            for part in parts
+        ]
+        return cls(mean, np.sum(scatter, axis=0) / max(count - 1, 1), count)
+
+
+def regression(moments: Moments, stride: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """Predict each band from those a multiple of `stride` away.
+
+    Returns the errors' standard deviations, and the matrix that takes a centred spectrum to its errors.
+    """
+    bands = len(moments.mean)
+    variance, matrix = np.empty(bands), np.zeros((bands, bands))
+    for first in range(min(stride, bands)):
+        family = np.arange(first, bands, stride)
+        groups = int(np.ceil(len(family) / max(moments.count // PIXELS_PER_BAND, 1)))
+        for group in np.array_split(family, groups):
+            block = moments.covariance[np.ix_(group, group)]
+            precision = linalg.inv(block + np.diag(FLOOR**2 + 1e-12 * np.diag(block)), check_finite=False)
+            freedom = max(moments.count - len(group), 1) / max(moments.count - 1, 1)
+            variance[group] = 1 / np.diag(precision) / freedom
+            matrix[np.ix_(group, group)] = precision / np.diag(precision)
+    return np.sqrt(variance), matrix
+
+
+def spectral_noise(moments: Moments) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+    """Return each band's regression error, the noise's correlation between bands, and the errors' matrix.
+
+    Where resampling has spread the noise over adjacent bands, they predict it and the plain regression
+    sees almost none. So the regression is repeated on bands that lie farther apart.
+    """
+    levels, matrix = regression(moments)
+    bands = len(levels)
+    stride = min(LONGEST_LAG + 1, bands // (MANY_BANDS // 2))
+    if stride < 2:
+        return levels, None, matrix
+    wide, wide_matrix = regression(moments, stride)
+    # Adjacent bands' weights in the plain regression tell shared noise from signal that `wide` misses.
+    if np.median(-np.diag(matrix, 1) - np.diag(matrix, -1)) / 2 < CORRELATED + 0.1:
+        copied = levels < 0.2 * wide * np.median(levels / wide)  # Duplicated or interpolated bands.
+        return np.where(copied, wide, levels), None, matrix
+
+    errors = wide_matrix.T @ moments.covariance @ wide_matrix / np.outer(wide, wide)
+    correlation = np.eye(bands)
+    for lag in range(1, stride):
+        along = ndimage.median_filter(np.diag(errors, lag), 15, mode="mirror")
+        if np.median(along) < 0.1:
+            break
+        correlation += np.diag(along, lag) + np.diag(along, -lag)
+    return wide, correlation, wide_matrix
+
+
+def spatial_correlation(errors: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the noise's correlation at lags 0, 1, ... down the rows and along them, as (2, lags).
+
+    `errors` are cubes of regression errors, 0 where missing.
+    """
+    correlation = uncorrelated()
+    for axis in (0, 1):
+        cubes = [np.moveaxis(cube, axis, 0) for cube in errors]
+        power = sum(np.einsum("ijk,ijk->k", cube, cube) for cube in cubes) + 1e-30
+        for lag in range(1, LONGEST_LAG + 1):
+            products = sum(np.einsum("ijk,ijk->k", cube[lag:], cube[:-lag]) for cube in cubes)
+            found = np.median(products / power)
+            if found < (0.1 if lag == 1 else 0.04):
+                break
+            correlation[axis, lag] = found
+    return correlation
+
+
+def uncorrelated() -> np.ndarray:
+    return np.tile(np.eye(1, LONGEST_LAG + 1), (2, 1))
+
+
+def detail_noise(cubes: Sequence[np.ndarray], present: Sequence[np.ndarray]) -> tuple[Moments, np.ndarray]:
+    """Return the moments of the finest detail in the calmest places, and the noise's spatial correlation.
+
+    This serves images with few bands. Noise that resampling has smoothed shows in full only once pixels
+    are skipped, and then grows no further; texture goes on growing.
+    """
+    found = [_calm_detail(cubes, present, step) for step in (1, 2, 3, 4)]
+    first, second, third, fourth = (float(np.mean(np.log(regression(each)[0]))) for each in found)
+    correlation = uncorrelated()
+    levelled_off = fourth - third < 0.05 and third - second < 0.35 * (second - first)
+    if found[3].count > 500 and second - first > 0.25 and levelled_off:
+        # The finest detail holds about (1 - 1.4 * correlation) of the noise's amplitude.
+        correlation[:, 1] = (1 - np.exp(first - third)) / 1.4
+        correlation[:, 2] = correlation[:, 1] ** 4
+        return found[2], correlation
+    return found[0], correlation
+
+
+def _calm_detail(cubes: Sequence[np.ndarray], present: Sequence[np.ndarray], step: int) -> Moments:
+    """Blocks are chosen by their low frequencies, whose noise is independent of the high ones measured."""
+    bands = cubes[0].shape[2]
+    height, width = (min(BLOCK, *(-(-cube.shape[axis] // step) for cube in cubes)) for axis in (0, 1))
+
+    def blocks(cube: np.ndarray) -> np.ndarray:
+        windows = np.lib.stride_tricks.sliding_window_view(cube[::step, ::step], (height, width), (0, 1))
+        return windows[::height, ::width].reshape(-1, cube.shape[2], height, width)
+
+    share = np.concatenate([blocks(mask[..., None]) for mask in present]).mean(axis=(1, 2, 3))
+    usable = (share >= 0.9 * share.max()) & (share > 0)
+    spectra = fft.dctn(np.concatenate([blocks(cube) for cube in cubes])[usable], axes=(2, 3), norm="ortho")
+    frequency = np.add.outer(np.arange(height), np.arange(width)) / max(height + width - 2, 1)
+    coarse, fine = spectra[..., (frequency > 0) & (frequency < 0.55)], spectra[..., frequency >= 0.55]
+    energy = np.square(coarse).sum(axis=2)
+    typical = robust.median(energy) + FLOOR**2 if len(energy) else 1.0
+    activity = (energy / typical).sum(axis=1)
+    # Perfectly flat blocks are clipped, unless the whole image is free of noise.
+    order = np.argsort(activity, kind="stable")
+    flat = np.count_nonzero(activity < 1e-6)
+    order = order[flat:] if flat < len(order) / 2 else order
+    calm = order[: max(len(order) // 4, 32)]
+    detail = fine[calm].transpose(0, 2, 1).reshape(-1, bands) / np.sqrt(max(share.max(), 0.1))
+    return Moments.of(detail)

@@ -1,0 +1,125 @@
+"""Give back what noise cannot explain: rare spectra and tiny objects.
+
+A few pixels add too little to the covariance to earn a component, and too little to a patch to pass its
+filter. So what was removed is tested against the noise, pixel by pixel and in small groups.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .._kernels.neighbours import mark_significant
+from . import robust
+from .subspace import Subspace
+
+SIGNIFICANT = 5.3  # In standard deviations: of a hundred tests per pixel, noise passes one in 100,000 pixels.
+SIGNIFICANT_COMPONENT = 4.2  # Components are few, and giving one back in error costs little.
+WIDTHS = (1.0, 3.0, 9.0)  # Of the spectral features sought, as standard deviations in bands.
+BIN = 4  # Faint, wide features are sought in means over this many pixels square.
+
+
+@dataclass(frozen=True)
+class Probes:
+    """Tests of a residual spectrum: `filters` give scores of unit variance, `reach` says for which bands.
+
+    The cube root of the residual's energy, in noise variances, has mean `energy` and sd `energy_spread`.
+    """
+
+    filters: np.ndarray
+    reach: np.ndarray
+    energy: float
+    energy_spread: float
+
+
+def fit_probes(residuals: np.ndarray, subspace: Subspace) -> Probes:
+    """Scale bumps of several widths to a sample of (pixels, bands) residuals in noise levels."""
+    bands = len(subspace.noise)
+    distances: Sequence[np.ndarray] = [
+        np.subtract.outer(np.arange(bands), np.arange(width / 2, bands, 2 * width)) / width
+        for width in WIDTHS
+    ]
+    distance = np.abs(np.concatenate(distances, axis=1)).astype(np.float32)
+    bumps = np.exp(-0.5 * np.minimum(distance, 8) ** 2)
+    # A bump that the components explain leaves only rounding errors, which must not be scaled up.
+    spread = np.maximum(np.sqrt(np.mean(np.square(residuals @ bumps), axis=0)), 0.3)
+    root = np.cbrt(np.einsum("ij,ij->i", residuals, residuals))
+    energy = float(robust.median(root))
+    return Probes(
+        filters=bumps / spread,
+        reach=np.clip(4 - distance, 0, 1).T.copy(),
+        energy=energy,
+        energy_spread=max(float(robust.spread(root - energy)), 0.1),
+    )
+
+
+def significant(scores: np.ndarray, limit: float, correlation: np.ndarray, side: int = 2) -> np.ndarray:
+    """Return where (rows, columns, tests) scores pass `limit`, alone or in squares of up to `side`."""
+    found = np.zeros(scores.shape, bool)
+    for each in range(1, side + 1):
+        mark_significant(scores, each, limit * _sum_spread(each, correlation), found)
+    return found
+
+
+def sharp_features(
+    residual: np.ndarray, probes: Probes, correlation: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pixels whose `residual`, in noise levels, holds a spectrum, and the share of each band."""
+    found = significant(_scores(residual, probes), SIGNIFICANT, correlation)
+    root = np.cbrt(np.einsum("ijk,ijk->ij", residual, residual))
+    excess = ((root - probes.energy) / probes.energy_spread).astype(np.float32)
+    loud = significant(np.maximum(excess, -1)[..., None], SIGNIFICANT, correlation)[..., 0] & (excess > 2)
+    pixels = loud | found.any(axis=2)
+    narrow = np.minimum(found[pixels].astype(np.float32) @ probes.reach, 1)
+    # Where the bumps do not account for the energy, the whole spectrum is unlike the scene's.
+    rest = np.square(residual[pixels] * (1 - narrow)).sum(axis=1)
+    whole = loud[pixels] * np.clip(1 - probes.energy**3 / np.maximum(rest, 1e-9), 0, 1)
+    return pixels, np.maximum(narrow, whole[:, None].astype(np.float32))
+
+
+def faint_features(
+    residual: np.ndarray, probes: Probes, correlation: np.ndarray, origin: tuple[int, int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pixels in which only a wider mean of `residual` shows a spectrum, and that spectrum."""
+    top, left = (-start % BIN for start in origin)
+    rows, columns = (residual.shape[0] - top) // BIN, (residual.shape[1] - left) // BIN
+    bands = residual.shape[2]
+    pixels = np.zeros(residual.shape[:2], bool)
+    if min(rows, columns) < 1:
+        return pixels, residual[pixels]
+    area = residual[top : top + rows * BIN, left : left + columns * BIN]
+    sums = area.reshape(rows, BIN, -1, bands).sum(axis=1).reshape(rows, columns, BIN, bands).sum(axis=2)
+    scores = _scores(sums, probes) / np.float32(_sum_spread(BIN, correlation))
+    found = significant(scores, SIGNIFICANT, correlation * np.eye(1, correlation.shape[1]))
+    hits = found.any(axis=2)
+    spectra = np.zeros_like(sums)
+    spectra[hits] = sums[hits] / BIN**2 * np.minimum(found[hits].astype(np.float32) @ probes.reach, 1)
+
+    # Interpolated between the bins, so that they leave no squares.
+    near = ndimage.maximum_filter(hits, 3).repeat(BIN, axis=0).repeat(BIN, axis=1)
+    pixels[top : top + rows * BIN, left : left + columns * BIN] = near
+    y, x = np.nonzero(near)
+    (y0, y1, down), (x0, x1, across) = _between(y, rows), _between(x, columns)
+    upper = spectra[y0, x0] * (1 - across) + spectra[y0, x1] * across
+    lower = spectra[y1, x0] * (1 - across) + spectra[y1, x1] * across
+    return pixels, upper * (1 - down) + lower * down
+
+
+def _between(pixels: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    place = np.clip((pixels + 0.5) / BIN - 0.5, 0, bins - 1)
+    first = place.astype(int)
+    return first, np.minimum(first + 1, bins - 1), (place - first).astype(np.float32)[:, None]
+
+
+def _scores(residual: np.ndarray, probes: Probes) -> np.ndarray:
+    return (residual.reshape(-1, residual.shape[2]) @ probes.filters).reshape(*residual.shape[:2], -1)
+
+
+def _sum_spread(side: int, correlation: np.ndarray) -> float:
+    """Return the standard deviation of unit noise summed over a square."""
+    lags = np.arange(correlation.shape[1])
+    pairs = np.maximum(side - lags, 0) * np.where(lags, 2, 1)
+    return float(np.sqrt(np.prod(correlation @ pairs)))

@@ -1,0 +1,90 @@
+"""Take stripes, dead lines and impulses out of a window."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._grid import Window
+from .._kernels.outliers import MISSING, STUCK
+from .impulses import Screen, Screened, screen_samples
+from .local_stripes import partial_stripes, slanted_stripes
+from .stripes import LineStripes
+from .subspace import Subspace
+from .units import Units
+
+
+@dataclass(frozen=True)
+class Direction:
+    """What is wrong with a scene's columns (`down`) or its rows."""
+
+    down: bool
+    stripes: LineStripes | None = None
+    dead: np.ndarray | None = None  # (lines, bands)
+    partial: bool = False
+
+    @property
+    def affected(self) -> bool:
+        return self.stripes is not None or self.dead is not None or self.partial
+
+    def across(self, table: np.ndarray, window: Window) -> np.ndarray:
+        """Return the part of a (lines, bands) table that broadcasts over `window`."""
+        return table[None, window.slices[1]] if self.down else table[window.slices[0], None]
+
+
+@dataclass(frozen=True)
+class Faults:
+    """How to read a scene, and how to find what is not Gaussian noise in it."""
+
+    units: Units
+    screen: Screen
+    detail: Subspace  # The spectra of the finest detail, which stripes along rows or columns do not reach.
+    directions: tuple[Direction, ...] = ()
+    angle: float | None = None
+
+
+@dataclass(frozen=True)
+class Separated:
+    """A window without its faults. `local` are the stripes that were found in this window alone."""
+
+    screened: Screened
+    local: np.ndarray | None
+
+
+def separate(raw: np.ndarray, window: Window, faults: Faults) -> Separated:
+    """Return the live bands `raw` of a window as scaled values, with only Gaussian noise left in them."""
+    values, state = faults.units.load(raw)
+    for direction in faults.directions:
+        if direction.stripes is not None:
+            values -= direction.across(direction.stripes.offset, window)
+            if direction.stripes.gain is not None:
+                values /= 1 + direction.across(direction.stripes.gain, window)
+        if direction.dead is not None:
+            state[direction.across(direction.dead, window) & (state != MISSING)] = STUCK
+
+    local = None
+    partial = [direction.down for direction in faults.directions if direction.partial]
+    if partial or faults.angle is not None:
+        screened = screen_samples(values.copy(), state, faults.screen)
+        if faults.angle is not None:
+            units = faults.units
+            local = slanted_stripes(screened, faults.angle, faults.detail, units.flat, units.zero)
+        else:
+            local = np.sum(
+                [partial_stripes(screened, faults.screen.spread, down) for down in partial], axis=0
+            )
+        values -= local
+    return Separated(screen_samples(values, state, faults.screen), local)
+
+
+def stripes_of(clean: np.ndarray, separated: Separated, window: Window, faults: Faults) -> np.ndarray | None:
+    """Return the stripes that lay on the scaled image `clean`, dead lines aside, or None if there are none."""
+    total = separated.local
+    for direction in faults.directions:
+        if direction.stripes is not None:
+            stripes = direction.across(direction.stripes.offset, window)
+            if direction.stripes.gain is not None:
+                stripes = stripes + clean * direction.across(direction.stripes.gain, window)
+            total = np.broadcast_to(stripes, clean.shape) if total is None else total + stripes
+    return total

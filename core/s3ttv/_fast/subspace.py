@@ -1,0 +1,66 @@
+"""The spectral components that stand out from the noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from .noise import FLOOR, Moments
+
+LEAST_EIGENVALUE = 1.1  # On large samples the random-matrix edge nears 1, and lets in errors of the model.
+LEAST_NOISE_POWER = 0.1  # No direction is trusted to have less than this share of the bands' noise.
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """``(spectra - mean) @ analysis`` are components with unit noise, and `synthesis` takes them back.
+
+    `eigenvalues` are the components' variances, and `noise` is each band's noise level.
+    """
+
+    mean: np.ndarray
+    noise: np.ndarray
+    analysis: np.ndarray
+    synthesis: np.ndarray
+    eigenvalues: np.ndarray
+
+    @property
+    def rank(self) -> int:
+        return len(self.eigenvalues)
+
+
+def fit_subspace(
+    moments: Moments, noise: np.ndarray, correlation: np.ndarray | None = None, rank: int | None = None
+) -> Subspace:
+    """Whiten the bands, and keep the components above the Marchenko–Pastur edge, or the first `rank`."""
+    bands = len(noise)
+    noise = np.maximum(noise, FLOOR)
+    covariance = moments.covariance / np.outer(noise, noise)
+    if correlation is not None:
+        power, modes = linalg.eigh(correlation)
+        root = np.sqrt(np.maximum(power, LEAST_NOISE_POWER))
+        whiten, colour = modes / root, (modes * root).T
+        covariance = whiten.T @ covariance @ whiten
+    eigenvalues, vectors = np.linalg.eigh(covariance)
+    if rank is None:
+        edge = 1.02 * (1 + np.sqrt(bands / max(moments.count, 1))) ** 2
+        rank = max(1, int(np.count_nonzero(eigenvalues > max(edge, LEAST_EIGENVALUE))))
+    eigenvalues, vectors = np.maximum(eigenvalues[::-1][:rank], 1), vectors[:, ::-1][:, :rank]
+    analysis, synthesis = (
+        (vectors, vectors.T) if correlation is None else (whiten @ vectors, vectors.T @ colour)
+    )
+    arrays = moments.mean, noise, analysis / noise[:, None], synthesis * noise, eigenvalues
+    return Subspace(*(np.ascontiguousarray(array, np.float32) for array in arrays))
+
+
+def without_leverage(moments: Moments, errors: np.ndarray) -> np.ndarray:
+    """Return the noise levels behind regression `errors`, which also hold the predicting bands' noise."""
+    noise = errors
+    for _ in range(3 if len(errors) < 48 else 1):
+        subspace = fit_subspace(moments, noise)
+        weights = np.square(subspace.analysis * subspace.noise[:, None])
+        leverage = weights @ (1 - 1 / subspace.eigenvalues)
+        noise = errors * np.sqrt(1 - np.minimum(leverage, 0.5))
+    return noise

@@ -1,0 +1,160 @@
+"""From the data's units to bands of unit scale, and the exact values that mean something."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .._kernels.outliers import MISSING, STUCK, STUCK_HIGH, STUCK_LOW
+from . import robust
+
+WILD = 1e5  # In band scales. Farther values would swamp float32 sums, so they are left as they are.
+FILL_SIDE = 5  # A blank area this wide is a collar or a burnt-out highlight, not a dropped line.
+PILE_UP = 4  # How many times commoner than the values beside it a stuck value is.
+CLUSTER = 4  # With this many equal neighbours of twelve, a stuck value belongs to the scene.
+
+
+@dataclass(frozen=True)
+class Units:
+    """Which bands are worked on, and how their values are read.
+
+    `fill` is the value of blank areas that no nodata value declares. `stuck` lists the exact values of
+    impulses, each with the state that a sample of that value takes.
+    """
+
+    live: np.ndarray
+    centre: np.ndarray
+    scale: np.ndarray
+    fill: float | None = None
+    stuck: tuple[tuple[float, int], ...] = ()
+
+    @property
+    def flat(self) -> np.ndarray:
+        """A step that is equal in all bands in the data's units, as scaled values."""
+        return (self.scale.min() / self.scale).astype(np.float32)
+
+    @property
+    def zero(self) -> np.ndarray:
+        """The data's zero, as scaled values."""
+        return np.clip(-self.centre / self.scale, -WILD, WILD).astype(np.float32)
+
+    def scaled(self, raw: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.subtract(raw, self.centre.astype(raw.dtype), order="C")
+            values /= self.scale.astype(raw.dtype)
+            return values.astype(np.float32, copy=False)
+
+    def load(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the live bands `raw` as scaled float32, 0 where missing, and each sample's state."""
+        values = self.scaled(raw)
+        state = np.zeros(raw.shape, np.uint8)
+        for value, kind in self.stuck:
+            state += _isolated(raw == value).view(np.uint8) * np.uint8(kind)
+        if not (values.min() > -WILD and values.max() < WILD):
+            state[~(np.abs(values) < WILD)] = MISSING
+            values[state == MISSING] = 0
+        if self.fill is not None:
+            blank = _blank_areas(raw, self.fill)
+            state[blank], values[blank] = MISSING, 0
+        return values, state
+
+
+def fit_units(samples: Sequence[np.ndarray], bad_bands: Sequence[int], impulses: bool) -> Units:
+    """Learn the units from windows of a scene, which are NaN where it is missing."""
+    fill = _fill_value(samples)
+    if fill is not None:
+        samples = [np.where(_blank_areas(raw, fill)[..., None], np.nan, raw) for raw in samples]
+    low = np.fmin.reduce([np.fmin.reduce(raw, axis=(0, 1)) for raw in samples]).astype(float)
+    high = np.fmax.reduce([np.fmax.reduce(raw, axis=(0, 1)) for raw in samples]).astype(float)
+    live = np.setdiff1d(np.flatnonzero(high > low), np.asarray(bad_bands, int))
+    if not live.size:
+        return Units(live, low[live], low[live])
+
+    spectra = np.concatenate([lattice(raw, 2000 / len(samples)) for raw in samples])[:, live].astype(float)
+    first, centre, last = (robust.quantile(spectra, share) for share in (0.1, 0.5, 0.9))
+    centre = np.clip(centre, low[live], high[live])
+    extent = high[live] / 2 - low[live] / 2
+    scale = np.where(last > first, last / 2 - first / 2, extent)
+    # Both must survive the cast to the data's own type.
+    tiny = np.finfo(samples[0].dtype).tiny
+    centre, scale = centre.astype(samples[0].dtype), np.maximum(scale, tiny).astype(samples[0].dtype)
+    stuck = _stuck_values([raw[..., live] for raw in samples[:2]], scale) if impulses else ()
+    return Units(live, centre.astype(float), scale.astype(float), fill, stuck)
+
+
+def lattice(cube: np.ndarray, count: float) -> np.ndarray:
+    """Return about `count` or more pixels, on diagonals so that they meet every row and column."""
+    rows, columns = cube.shape[:2]
+    step = max(1, int(rows * columns / count))
+    return cube[np.add.outer(np.arange(rows), np.arange(columns)) % step == 0]
+
+
+def _blank_areas(raw: np.ndarray, fill: float) -> np.ndarray:
+    blank = raw[..., raw.shape[2] // 2] == fill
+    if blank.any():
+        spectra = raw[blank]
+        blank[blank] = ((spectra == fill) | np.isnan(spectra)).all(axis=1)
+        core = ndimage.minimum_filter(blank, FILL_SIDE)
+        blank &= ndimage.maximum_filter(core, 2 * FILL_SIDE - 1)
+    return blank
+
+
+def _fill_value(samples: Sequence[np.ndarray]) -> float | None:
+    middle = np.concatenate([raw[..., raw.shape[2] // 2].ravel() for raw in samples])
+    values, counts = np.unique(middle[~np.isnan(middle)], return_counts=True)
+    if len(values) < 2 or counts.max() < FILL_SIDE**2:
+        return None
+    fill = float(values[counts.argmax()])
+    blank = sum(np.count_nonzero(_blank_areas(raw, fill)) for raw in samples)
+    # A value that is also common outside the blank areas is the dark level of a photon count.
+    return fill if blank and counts.max() - blank < 0.1 * (counts.sum() - blank) else None
+
+
+def _isolated(equal: np.ndarray) -> np.ndarray:
+    """Return the True samples that have few like them: eight neighbours in the band, four in the pixel."""
+    ones = equal.view(np.uint8)
+    across = ones.copy()
+    across[:, 1:] += ones[:, :-1]
+    across[:, :-1] += ones[:, 1:]
+    count = across.copy()
+    count[1:] += across[:-1]
+    count[:-1] += across[1:]
+    for step in (1, 2):
+        count[..., step:] += ones[..., :-step]
+        count[..., :-step] += ones[..., step:]
+    return equal & (count <= CLUSTER)
+
+
+def _stuck_values(samples: Sequence[np.ndarray], scale: np.ndarray) -> tuple[tuple[float, int], ...]:
+    picked = np.concatenate([lattice(raw, 100_000 / raw.shape[2]).ravel() for raw in samples])
+    values, counts = np.unique(picked[~np.isnan(picked)], return_counts=True)
+    beside = ndimage.median_filter(counts, 7, mode="mirror")
+    piles = np.flatnonzero((counts > PILE_UP * beside + 10) & (counts < 0.25 * counts.sum()))
+    stuck = []
+    for index in piles[np.argsort(-counts[piles])][:3]:
+        kind = STUCK_LOW if index == 0 else STUCK_HIGH if index == len(values) - 1 else STUCK
+        # No clipping explains a tall pile in the middle of the range.
+        tall = kind == STUCK and counts[index] > PILE_UP**2 * beside[index]
+        if tall or _stands_out(samples[0], values[index], scale):
+            stuck.append((float(values[index]), kind))
+    return tuple(stuck)
+
+
+def _stands_out(raw: np.ndarray, value: float, scale: np.ndarray) -> bool:
+    """Tell whether lone samples of `value` differ more from their neighbours than other samples do.
+
+    Those of a value that the scene merely reaches often, such as a clipped black, do not.
+    """
+    if min(raw.shape[:2]) < 2:
+        return False
+    bands = slice(None, None, max(1, raw.shape[2] // 16))
+    equal = raw == value
+    lone, others = _isolated(equal)[:-1, :-1, bands], ~equal[:-1, :-1, bands]
+    cube = raw[..., bands].astype(float) / scale[bands]
+    step = np.fmin(np.abs(np.diff(cube, axis=0))[:, :-1], np.abs(np.diff(cube, axis=1))[:-1])
+    if not (lone.any() and others.any()):
+        return False
+    return bool(robust.median(step[lone]) > 2 * robust.median(step[others]))

@@ -1,0 +1,1 @@
+"""From the user's array to the solvers and back: axes, missing samples, planes and tiles."""

@@ -1,0 +1,93 @@
+"""Cut a plane into cells to compute, and group them into tiles to read, within the memory budget.
+
+Cells depend on the scene's shape alone, unless the budget is too small for one. So a result does not
+depend on how the scene was read, on the threads, or on where it was computed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from .. import _fast, _paper
+from .._grid import Window, cut
+from .._run import available_cores
+from ..options import Options
+from .source import Source
+
+CELL_BYTES_PER_SAMPLE = 28  # What `fast` holds at once for each sample of a cell.
+SMALLEST_SIDE = 24
+TILE_SHARE = 0.4  # Of the budget; the rest is for the cells that are being computed.
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Cells that are read together. `area` is what they give, and `reach` what they need."""
+
+    cells: list[Window]
+    area: Window
+    reach: Window
+
+
+def fast_cells(shape: tuple[int, int, int], options: Options) -> list[list[Window]]:
+    return cut(Window.whole(shape), _fast_side(shape[2], options))
+
+
+def solver_cells(shape: tuple[int, int, int], options: Options) -> list[list[Window]]:
+    if options.method == "fast":
+        return fast_cells(shape, options)
+    pixels = _budget(options) / (_paper.bytes_per_sample(options) * shape[2])
+    if options.method == "reference" or shape[0] * shape[1] <= pixels:
+        return [[Window.whole(shape)]]
+    return cut(Window.whole(shape), max(int(np.sqrt(pixels)) - 2 * halo(options), SMALLEST_SIDE))
+
+
+def halo(options: Options) -> int:
+    return (
+        _fast.HALO if options.method == "fast" else max(options.block_height, options.block_width, _fast.HALO)
+    )
+
+
+def thread_count(shape: tuple[int, int, int], options: Options) -> int:
+    """Return the threads to use: all cores, or as many as the budget has room for cells."""
+    threads = options.num_threads or available_cores()
+    side = _fast_side(shape[2], options)
+    if options.method != "fast" or max(shape[:2]) <= side:
+        return threads
+    cell = CELL_BYTES_PER_SAMPLE * (side + 2 * _fast.HALO) ** 2 * shape[2]
+    return int(np.clip((1 - TILE_SHARE) * _budget(options) // cell, 1, threads))
+
+
+def tile_pixels(source: Source, options: Options, outputs: int) -> float:
+    """Return the pixels of a tile for which `outputs` results are buffered."""
+    # Readers and writers each make one more copy of what passes through them.
+    per_sample = 2 * (np.dtype(source.cube.dtype).itemsize + outputs * source.result_dtype.itemsize)
+    return TILE_SHARE * _budget(options) / (per_sample * source.shape[2])
+
+
+def group(source: Source, grid: list[list[Window]], area: Window, halo: int, pixels: float) -> list[Tile]:
+    """Group the cells that touch `area` into tiles of at most `pixels`, shaped to suit the storage."""
+    touched = ([cell for cell in row if cell.overlap(area).pixels] for row in grid)
+    grid = [row for row in touched if row]
+    count = max(1, int(pixels // grid[0][0].grown(halo, source.shape).pixels))
+    in_strips = source.chunk_shape[1] >= source.shape[1]
+    wide = min(len(grid[0]), count if in_strips else max(int(np.sqrt(count)), count // len(grid)))
+    high = count // wide
+    tiles = []
+    for top in range(0, len(grid), high):
+        for left in range(0, len(grid[0]), wide):
+            cells = [cell for row in grid[top : top + high] for cell in row[left : left + wide]]
+            covered = reduce(Window.union, cells)
+            tiles.append(Tile(cells, covered.overlap(area), covered.grown(halo, source.shape)))
+    return tiles
+
+
+def _budget(options: Options) -> float:
+    return options.max_memory * 2.0**20
+
+
+def _fast_side(bands: int, options: Options) -> int:
+    affordable = np.sqrt((1 - TILE_SHARE) * _budget(options) / (CELL_BYTES_PER_SAMPLE * bands))
+    return min(_fast.cell_side(bands), max(int(affordable) - 2 * _fast.HALO, SMALLEST_SIDE))
