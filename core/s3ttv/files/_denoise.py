@@ -161,7 +161,7 @@ def _notes(raster: Raster, output: Path, plan: Plan) -> Iterator[str]:
     yield from raster.notes
     if _alpha_bands(metadata):
         yield "The input marks a band as alpha (transparency). That band is copied unchanged."
-    described = metadata.geotransform or metadata.gcps or metadata.wavelengths or metadata.pixel_size
+    described = metadata.georeferenced or metadata.wavelengths or metadata.pixel_size
     if (described or metadata.nodata is not None) and not output_format(output, plan).holds_metadata:
         yield f"{output.name} holds only the samples. Write .tif to keep the input's metadata."
 

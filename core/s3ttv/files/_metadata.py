@@ -70,6 +70,11 @@ class Metadata:
     layout: str | None = None
     tags: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def georeferenced(self) -> bool:
+        """Whether anything ties the image to a map."""
+        return bool(self.crs or self.geotransform or self.gcps or self.rpcs)
+
     def cropped(self, row: int, column: int) -> Metadata:
         """Return the metadata of a window whose top left pixel is at `row` and `column`."""
         geotransform = self.geotransform

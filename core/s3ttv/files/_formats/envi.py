@@ -135,7 +135,7 @@ def _dtype(header: Path, fields: dict[str, str], notes: list[str]) -> np.dtype:
 
 def _interleave(header: Path, fields: dict[str, str], data_file: Path, bands: int) -> str:
     implied = "bsq" if bands == 1 else data_file.suffix[1:]
-    interleave = (fields.get("interleave", "").strip("{}\"' ") or implied).lower()
+    interleave = (fields.get("interleave", "").strip("{} ") or implied).lower()
     if interleave not in ORDERS:
         raise InputError(f"{header} must give 'interleave' as bsq, bil or bip. Correct the header.")
     return interleave
@@ -188,7 +188,7 @@ def _with_header(
 def _metadata_fields(plan: Plan, aux: Path) -> dict[str, Any]:
     metadata = plan.metadata
     fields: dict[str, Any] = format_tags(metadata.tags)
-    if metadata.crs or metadata.geotransform or metadata.gcps or metadata.rpcs:
+    if metadata.georeferenced:
         from . import envi_gdal
 
         fields |= envi_gdal.georeferencing_fields(metadata, aux)

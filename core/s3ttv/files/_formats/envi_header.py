@@ -58,7 +58,7 @@ def read_header(path: Path) -> dict[str, str]:
         if value.startswith("{"):
             value = _braced(path, key, value, lines)
         elif key in _OWN_KEYS:
-            value = value.partition(";")[0].strip()
+            value = value.partition(";")[0].strip().strip("\"'")
         fields[key] = value
     return fields
 
@@ -120,11 +120,12 @@ def _lines_after_signature(content: bytes) -> list[str] | None:
 def _decode(content: bytes) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", "replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        # Windows' code page agrees with Latin-1 on every printable character.
-        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    # Bytes that are not UTF-8 are taken for Windows' Western code page, which includes Latin-1.
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda match: match[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
+        content.decode("utf-8", "surrogateescape"),
+    )
 
 
 def _braced(path: Path, key: str, first: str, lines: Iterable[str]) -> str:

@@ -6,6 +6,7 @@ put the bands last. So the samples are read directly.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
@@ -28,7 +29,7 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
     if contents.metadata.geotransform and not contents.metadata.crs:
         name = contents.variable if contents.variable in variables else "Band1"
         contents.metadata = replace(contents.metadata, crs=_crs_from_parameters(path, name))
-    elif contents.variable == labelled.JOINED_BANDS and not contents.metadata.geotransform:
+    elif re.fullmatch(r"Band(s|\d+)", contents.variable or "") and not contents.metadata.geotransform:
         # GDAL stores the rows from the bottom up, even where it has no coordinates to say so.
         contents.data = selected(contents.data, {0: range(len(contents.data))[::-1]})
     return contents

@@ -16,7 +16,6 @@ from .._spectral import SPECTRAL_KEYS, plain_key, spectral_fields
 from .base import Contents, last_axis, looks_bands_first
 from .variables import choose, images, spectral_names
 
-JOINED_BANDS = "Bands"
 _BAND_DIMENSION = r"c|wl|wvl|lambda|.*(band|channel|wavelength|spectral).*"
 _PLANE_DIMENSION = r"t|z|time|depth"
 _EVEN_STEPS = 0.01  # Of a pixel: coordinates are often stored as float32.
@@ -31,7 +30,8 @@ class Variable:
 
 def read(path: Path, variables: Mapping[str, Variable], variable: str | None) -> Contents:
     """Return one of the variables, with what the others say about its bands and its grid."""
-    variables = _with_joined_bands(variables)
+    if variable not in variables:
+        variables = _with_joined_bands(variables)
     shapes = {name: item.array.shape for name, item in variables.items()}
     name, notes = choose(path, shapes, variable)
     chosen = variables[name]
@@ -91,7 +91,7 @@ def _with_joined_bands(variables: Mapping[str, Variable]) -> Mapping[str, Variab
             attributes[key] = [band.attributes.get(key) for band in bands]
     cube = Variable(stacked([lazy(band.array) for band in bands]), (*bands[0].dimensions, "band"), attributes)
     joined = {f"Band{number + 1}" for number in range(len(bands))}
-    return {name: item for name, item in variables.items() if name not in joined} | {JOINED_BANDS: cube}
+    return {name: item for name, item in variables.items() if name not in joined} | {"Bands": cube}
 
 
 def _channel_axis(dimensions: tuple[str, ...], shape: tuple[int, ...], bands: int) -> tuple[int | None, bool]:

@@ -12,7 +12,8 @@ def stack_layout(path: Path, plan: Plan) -> str | None:
     """Return the kind of stack to write, or None for a GeoTIFF."""
     if path.stem.lower().endswith(".ome"):
         return "ome"
-    layout = plan.metadata.layout
+    metadata = plan.metadata
+    layout = None if metadata.georeferenced else metadata.layout
     if layout == "imagej" and (plan.dtype.name not in _IMAGEJ_TYPES or plan.nbytes > CLASSIC_TIFF_BYTES):
         layout = "ome"
     if len(plan.other_axes) > len("TZYX"):

@@ -1,0 +1,64 @@
+"""Small files, made with the formats' own libraries rather than with the code under test."""
+
+import warnings
+
+import numpy as np
+import pytest
+import rasterio
+from rasterio.transform import Affine
+
+from s3ttv.files import open_raster
+
+
+@pytest.fixture(autouse=True)
+def _in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+
+
+@pytest.fixture
+def cube():
+    """Rows, columns and bands of different lengths, and no two samples alike."""
+    return np.arange(1, 6 * 7 * 3 + 1, dtype=np.int16).reshape(6, 7, 3) * 3
+
+
+@pytest.fixture
+def scene():
+    """Two materials in 12 bands, with noise of 20."""
+    rng = np.random.default_rng(0)
+    rows, columns = np.mgrid[:40, :48]
+    share = ((rows // 10 + columns // 12) % 2)[..., None]
+    clean = share * np.linspace(500, 900, 12) + (1 - share) * np.linspace(1200, 700, 12)
+    return (clean + rng.normal(0, 20, clean.shape)).astype(np.float32)
+
+
+@pytest.fixture
+def load():
+    """Return a file's samples, and the closed raster for the rest."""
+
+    def load(source, **arguments):
+        with open_raster(source, **arguments) as raster:
+            return raster.data[...], raster
+
+    return load
+
+
+@pytest.fixture
+def gdal_file():
+    """Write (rows, columns, bands) with rasterio; `edit` gets the open dataset."""
+
+    def write(name, data, edit=None, **profile):
+        rows, columns, bands = data.shape
+        defaults = {
+            "driver": "GTiff",
+            "crs": "EPSG:32633",
+            "transform": Affine(30, 0, 364095, 0, -30, 5809965),
+        }
+        size = {"height": rows, "width": columns, "count": bands, "dtype": data.dtype}
+        with rasterio.open(name, "w", **size, **defaults | profile) as dataset:
+            dataset.write(data.transpose(2, 0, 1))
+            if edit:
+                edit(dataset)
+        return name
+
+    return write

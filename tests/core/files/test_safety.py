@@ -1,0 +1,229 @@
+"""Bad inputs get one message, and no failure costs the user a file."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import rasterio.shutil
+import scipy.io
+
+from s3ttv import InputError
+from s3ttv._atomic import staged, write_text
+from s3ttv.files import (
+    INPUT_SUFFIXES,
+    check_outputs,
+    create_raster,
+    denoise_file,
+    open_raster,
+    remove_leftovers,
+    write_raster,
+)
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX limits and links")
+
+
+def snapshot():
+    return {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
+
+
+def refused(message, *paths, **arguments):
+    before = snapshot()
+    with pytest.raises(InputError, match=message):
+        denoise_file(*paths, progress=lambda _: pytest.fail("the work started"), **arguments)
+    assert snapshot() == before
+
+
+@pytest.mark.parametrize("suffix", [*INPUT_SUFFIXES, ".xyz", ""])
+def test_missing_empty_and_unknown_files(suffix):
+    refused("does not exist", f"a{suffix}", "b.tif")
+    Path(f"a{suffix}").touch()
+    refused("is empty", f"a{suffix}", "b.tif")
+    Path(f"a{suffix}").write_bytes(b"Dear reader,\n" * 50)
+    refused(
+        "cannot be read|not in a known format|not an ENVI header|needs the package", f"a{suffix}", "b.tif"
+    )
+
+
+@pytest.mark.parametrize("name", ["a.tif", "plain.tif", "a.img", "a.npy", "a.mat", "a.h5", "a.nc", "a.png"])
+def test_truncated_files(gdal_file, scene, name):
+    gdal_file("plain.tif", scene)
+    if name == "a.mat":
+        scipy.io.savemat(name, {"cube": scene})
+    elif name == "a.h5":
+        with h5py.File(name, "w") as file:
+            file["cube"] = scene
+    elif name in ("a.nc", "a.png"):
+        rasterio.shutil.copy(gdal_file("bytes.tif", (scene[..., :3] % 256).astype("u1")), name)
+    elif name != "plain.tif":
+        write_raster(name, scene)
+    os.truncate(name, Path(name).stat().st_size * 9 // 10)
+    refused("truncated", name, "b.tif")
+
+
+@pytest.mark.parametrize(
+    ("array", "message"),
+    [
+        (np.ones((4, 4), complex), "complex"),
+        (np.ones((4, 0, 3)), "is empty"),
+        (np.ones(5), "not an image"),
+        (np.float32(1), "not an image"),
+        (np.array([["a", "b"]]), "not real numbers"),
+        (np.array([[None, 1]]), "not real numbers"),
+    ],
+)
+def test_arrays_that_are_no_images(array, message):
+    np.save("a.npy", array)
+    refused(message, "a.npy", "b.tif")
+
+
+def test_a_file_that_shrinks_while_open(cube):
+    write_raster("a.img", np.tile(cube, (30, 30, 1)))
+    with open_raster("a.img") as raster:
+        os.truncate("a.img", 10)
+        with pytest.raises(InputError, match="shorter"):
+            raster.data[...]
+
+
+def test_wrong_outputs(cube):
+    write_raster("a.tif", cube)
+    Path("taken.hdr").touch()
+    Path("folder.zarr").mkdir()
+    refused("already exists", "a.tif", "taken.img")
+    refused("already exists", "a.tif", "b.tif", report="taken.hdr")
+    refused("does not exist", "a.tif", "nowhere/b.tif")
+    refused("is a folder", "a.tif", "folder.zarr", overwrite=True)
+    refused("format that can be written", "a.tif", "b.mat")
+    refused("Two outputs", "a.tif", "b.img", parts={"stripes": "b.dat"})
+    refused("no part 'image'", "a.tif", "b.tif", parts={"image": "c.tif"})
+    refused("no option 'strenght'", "a.tif", "b.tif", strenght=2)
+    refused("holds one image", "a.tif", "b.tif", variable="x")
+    refused("mask has the shape", "a.tif", "b.tif", mask=np.ones((2, 2)))
+    refused("has 3 bands", "a.tif", "b.tif", bad_bands=[3])
+
+
+def test_the_input_and_its_side_files_are_never_replaced(cube):
+    write_raster("a.bsq", cube)
+    write_raster("mask.tif", cube[..., 0])
+    rasterio.shutil.copy("mask.tif", "a.vrt", driver="VRT")
+    for output in ("a.bsq", "a.hdr", "a.img", "a.bsq.hdr", "./a.dat"):
+        refused("overwrite the input", "a.bsq", output, overwrite=True)
+    refused("overwrite the input", "a.bsq", "b.tif", report="a.hdr", overwrite=True)
+    refused("overwrite the input", "a.bsq", "mask.tif", mask="mask.tif", overwrite=True)
+    refused("overwrite the input", "a.vrt", "mask.tif", overwrite=True)
+
+
+@posix
+def test_links_do_not_hide_the_input(cube):
+    write_raster("a.tif", cube)
+    os.symlink("a.tif", "soft.tif")
+    os.link("a.tif", "hard.tif")
+    for output in ("soft.tif", "hard.tif"):
+        refused("overwrite the input", "a.tif", output, overwrite=True)
+
+
+def test_stores_and_what_is_in_them(cube):
+    pytest.importorskip("zarr")
+    write_raster("a.zarr", cube)
+    refused("overwrite the input", "a.zarr", "a.zarr/b.tif")
+    write_raster("a.zarr/c.tif", cube)
+    refused("overwrite the input", "a.zarr/c.tif", "a.zarr", overwrite=True)
+
+
+@posix
+def test_a_folder_that_may_not_be_written():
+    Path("locked").mkdir(0o555)
+    if os.access("locked", os.W_OK):
+        pytest.skip("this user may write anywhere")
+    with pytest.raises(InputError, match="Permission denied"):
+        check_outputs(["locked/a.png"])
+
+
+def test_the_outputs_need_room_together(monkeypatch, scene):
+    np.save("a.npy", scene)
+    usage = shutil.disk_usage(".")._replace(free=int(1.5 * scene.nbytes))
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    refused("not enough disk space", "a.npy", "b.img", parts={"residual": "c.npy"})
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.ome.tif", "a.hdr", "a.npy"])
+def test_an_interruption_changes_nothing(cube, name):
+    write_raster(name, cube)
+    before = snapshot()
+
+    def interrupted():
+        with create_raster(name, cube.shape, "f4", overwrite=True) as target:
+            target[:2] = 1
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+    assert snapshot() == before
+
+
+def test_a_kill_leaves_the_earlier_output_and_a_draft_that_is_cleared_later(cube):
+    write_raster("a.hdr", cube)
+    before = snapshot()
+    script = """
+import os, s3ttv.files
+with s3ttv.files.create_raster("a.hdr", (9, 9), "f4", overwrite=True) as target:
+    target[:2] = 1
+    os._exit(9)
+"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 9
+    assert snapshot().items() > before.items()
+    with staged("running.txt") as draft:
+        remove_leftovers(".")
+        assert draft.parent.is_dir()
+    assert snapshot() == before
+
+
+@posix
+def test_a_disk_that_fills_up():
+    script = """
+import resource, numpy, s3ttv.files
+resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+for name in ("a.tif", "a.ome.tif", "a.hdr", "a.npy"):
+    try:
+        s3ttv.files.write_raster(name, numpy.random.default_rng(0).random((60, 60, 9)))
+    except s3ttv.InputError as error:
+        print(error)
+"""
+    result = subprocess.run([sys.executable, "-B", "-c", script], capture_output=True, text=True, check=True)
+    assert result.stdout.count("cannot be written") == 4
+    assert not snapshot()
+
+
+def test_a_failure_between_two_files_restores_both(monkeypatch, cube):
+    write_raster("a.hdr", cube)
+    before, replace = snapshot(), os.replace
+
+    def locked(source, target):
+        if Path(source).match("new/a.img"):
+            raise PermissionError(13, "In use")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", locked)
+    with pytest.raises(InputError, match="In use"):
+        write_raster("a.hdr", cube[:3], overwrite=True)
+    assert snapshot() == before
+
+
+def test_overwriting_removes_stale_side_files(cube):
+    write_raster("a.dat", cube)
+    for name in ("a.dat.aux.xml", "a.dat.ovr", "a.dat.hdr"):
+        Path(name).write_text("stale")
+    write_raster("a.hdr", cube, overwrite=True)
+    assert sorted(snapshot()) == [Path("a.dat"), Path("a.hdr")]
+
+
+def test_write_text():
+    for text in ("old", "é\n"):
+        write_text("a.txt", text)
+    assert snapshot() == {Path("a.txt"): "é\n".encode()}
+    with pytest.raises(InputError, match="does not exist"):
+        write_text("nowhere/a.txt", "")

@@ -1,0 +1,113 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+from real_data import real_file
+from s3ttv import InputError
+from s3ttv.files import Metadata, write_raster
+
+
+def numbered(*shape):
+    return np.arange(np.prod(shape), dtype=np.uint16).reshape(shape)
+
+
+def copy(load, source, target):
+    data, raster = load(source)
+    write_raster(target, data, metadata=raster.metadata, channel_axis=raster.channel_axis, dtype="float32")
+    return data, raster
+
+
+@pytest.mark.parametrize("storage", [{}, {"compression": "lzw"}, {"byteorder": ">"}, {"tile": (16, 16)}])
+def test_ome_keeps_axes_pixel_size_and_channels(load, storage):
+    stack = numbered(2, 3, 4, 6, 7)
+    channels = {"Name": ["a", "<b> & é", "c"], "EmissionWavelength": [450.0, 520.0, 600.0]}
+    items = {"axes": "TCZYX", "PhysicalSizeX": 0.25, "PhysicalSizeZ": 2.0, "Channel": channels}
+    tifffile.imwrite("a.ome.tif", stack, photometric="minisblack", metadata=items, **storage)
+    assert copy(load, "a.ome.tif", "b.tif")[1].channel_axis == 1
+    with tifffile.TiffFile("b.tif") as tiff:
+        np.testing.assert_array_equal(tiff.asarray(), stack)
+        assert tiff.series[0].axes == "TCZYX"
+        pixels = tifffile.xml2dict(tiff.ome_metadata)["OME"]["Image"]["Pixels"]
+    assert (pixels["PhysicalSizeX"], pixels["PhysicalSizeZ"], pixels["PhysicalSizeXUnit"]) == (0.25, 2, "µm")
+    assert {key: [channel[key] for channel in pixels["Channel"]] for key in channels} == channels
+
+
+def test_imagej_stays_imagej(load):
+    stack = numbered(2, 3, 6, 7)
+    items = {"axes": "ZCYX", "unit": "um", "spacing": 1.5}
+    tifffile.imwrite("a.tif", stack, imagej=True, resolution=(4, 5), metadata=items)
+    _, raster = copy(load, "a.tif", "b.tif")
+    assert raster.metadata.pixel_size == {"X": (0.25, "um"), "Y": (0.2, "um"), "Z": (1.5, "um")}
+    with tifffile.TiffFile("b.tif") as tiff:
+        np.testing.assert_array_equal(tiff.asarray(), stack)
+        assert (tiff.series[0].axes, tiff.pages[0].resolution) == ("ZCYX", (4, 5))
+        assert (tiff.imagej_metadata["unit"], tiff.imagej_metadata["spacing"]) == ("um", 1.5)
+
+
+@pytest.mark.parametrize(
+    ("shape", "arguments", "channel_axis", "noted"),
+    [
+        ((9, 20, 24), {}, 0, True),
+        ((9, 20, 24), {"metadata": None}, 0, True),
+        ((20, 20, 31), {}, 2, True),
+        ((20, 24, 7), {}, 2, True),
+        ((20, 24, 3), {"photometric": "rgb"}, 2, False),
+        ((20, 24), {}, None, False),
+        ((9, 20, 24), {"imagej": True, "metadata": {"axes": "ZYX"}}, 0, True),
+        ((9, 20, 24), {"imagej": True, "metadata": {"axes": "TYX"}}, None, True),
+        ((9, 20, 24), {"ome": True, "metadata": {"axes": "ZYX"}}, None, True),
+    ],
+)
+def test_a_stack_comes_back_in_its_own_shape(load, shape, arguments, channel_axis, noted):
+    tifffile.imwrite("a.tif", numbered(*shape), **arguments)
+    _, raster = copy(load, "a.tif", "b.tif")
+    assert (raster.channel_axis, bool(raster.notes)) == (channel_axis, noted)
+    np.testing.assert_array_equal(tifffile.imread("b.tif"), numbered(*shape))
+    assert load("b.tif")[1].channel_axis == channel_axis
+
+
+@pytest.mark.parametrize("shape", [(2, 6, 7, 3), (1, 6, 7, 3), (2, 6, 7, 1), (2, 2, 2, 6, 7, 3)])
+def test_leading_axes_make_a_stack(load, shape):
+    write_raster("a.tif", numbered(*shape))
+    data, raster = load("a.tif")
+    data = data if raster.channel_axis is None else np.moveaxis(data, raster.channel_axis, -1)
+    np.testing.assert_array_equal(data.squeeze(), numbered(*shape).squeeze())
+    with pytest.raises(InputError, match="only rows, columns and bands"):
+        write_raster("a.hdr", numbered(*shape))
+
+
+def test_any_name_can_be_stored(load):
+    names = ("<a>\n\0", "]]>&")
+    for layout in ("ome", "imagej"):
+        write_raster(f"{layout}.tif", numbered(6, 7, 2), metadata=Metadata(band_names=names, layout=layout))
+        assert load(f"{layout}.tif")[1].metadata.band_names == names
+
+
+def test_a_series_can_be_chosen(load):
+    with tifffile.TiffWriter("a.ome.tif") as tiff:
+        for side in (6, 9):
+            tiff.write(numbered(2, side, side), metadata={"axes": "CYX"})
+    assert "Took the variable '1'" in load("a.ome.tif")[1].notes[0]
+    np.testing.assert_array_equal(load("a.ome.tif", variable="0")[0], numbered(2, 6, 6))
+
+
+@pytest.mark.parametrize(
+    "arguments", [{}, {"imagej": True}, {"ome": True}, {"metadata": None, "compression": "zlib"}]
+)
+@pytest.mark.parametrize("share", [0.02, 0.5, 0.8])
+def test_a_truncated_stack_is_an_error(load, arguments, share):
+    tifffile.imwrite("a.tif", numbered(9, 60, 70), **arguments)
+    content = Path("a.tif").read_bytes()
+    Path("a.tif").write_bytes(content[: int(len(content) * share)])
+    with pytest.raises(InputError, match="truncated"):
+        load("a.tif")
+
+
+def test_a_real_lsm_stack(load):
+    data, raster = copy(load, real_file("lab/cells_5dyes_38.lsm"), "b.tif")
+    np.testing.assert_array_equal(data, tifffile.imread(real_file("lab/cells_5dyes_38.lsm")))
+    np.testing.assert_array_equal(data, tifffile.imread("b.tif"))
+    assert (raster.channel_axis, raster.metadata.wavelengths[0]) == (0, 422.8088)
+    assert raster.metadata.pixel_size["X"] == (pytest.approx(0.131788, abs=1e-6), "µm")
