@@ -59,6 +59,26 @@ class LazyArray:
         indices, kept = parse_key(key, self.shape)
         return _gather(self, indices)[tuple(slice(None) if keep else 0 for keep in kept)]
 
+    def transpose(self, axes: Sequence[int]) -> LazyArray:
+        """Return a view whose axis `i` is this array's axis `axes[i]`."""
+        order = [range(self.ndim)[axis] for axis in axes]
+        inverse = [order.index(axis) for axis in range(self.ndim)]
+        return replace(
+            self,
+            shape=tuple(self.shape[axis] for axis in order),
+            chunks=tuple(self.chunks[axis] for axis in order),
+            _read=lambda box: self._read(tuple(box[axis] for axis in inverse)).transpose(order),
+        )
+
+    def with_nan(self) -> LazyArray:
+        """Return a view with NaN in place of the masked samples, or this array if it is not `masked`."""
+        if not self.masked:
+            return self
+        dtype = np.result_type(self.dtype, np.float32)
+        return LazyArray(
+            self.shape, dtype, self.chunks, lambda box: np.ma.filled(self._read(box).astype(dtype), np.nan)
+        )
+
 
 def lazy(array: Any) -> LazyArray:
     """Wrap nested lists, or anything that has a shape and a dtype and takes slices."""
@@ -76,17 +96,6 @@ def lazy(array: Any) -> LazyArray:
         return block.astype(dtype) if np.ma.isMaskedArray(block) else np.array(block, dtype)
 
     return LazyArray(tuple(array.shape), dtype, chunks, read, np.ma.isMaskedArray(array))
-
-
-def transposed(array: LazyArray, order: Sequence[int]) -> LazyArray:
-    """Return a view whose axis `i` is the array's axis `order[i]`."""
-    inverse = np.argsort(order)
-    return replace(
-        array,
-        shape=tuple(array.shape[axis] for axis in order),
-        chunks=tuple(array.chunks[axis] for axis in order),
-        _read=lambda box: array[tuple(box[axis] for axis in inverse)].transpose(order),
-    )
 
 
 def selected(array: LazyArray, choice: dict[int, Sequence[int]]) -> LazyArray:

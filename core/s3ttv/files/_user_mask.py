@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from ._lazy import Box, LazyArray, lazy, transposed
+from ._lazy import Box, LazyArray, lazy
 from ._raster import Raster
 
 
@@ -19,11 +19,11 @@ def mask_from_file(file: Raster, image: Raster) -> LazyArray:
     if axis is not None and data.shape != image.data.shape:
         order = [other for other in range(data.ndim) if other != axis]
         if data.shape[axis] == 1:
-            cube = transposed(data, [*order, axis])
+            cube = data.transpose([*order, axis])
             data = LazyArray(cube.shape[:-1], cube.dtype, cube.chunks[:-1], lambda box: cube[*box, 0])
         elif image.channel_axis is not None:
             order.insert(image.channel_axis, axis)
-            data = transposed(data, order)
+            data = data.transpose(order)
     return _as_bool(data, file.metadata.nodata)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, basic_indices
 
 from s3ttv.files import _lazy
-from s3ttv.files._lazy import LazyArray, grid, lazy, selected, transposed
+from s3ttv.files._lazy import LazyArray, grid, lazy, selected
 from s3ttv.files._raw import RawArray
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
@@ -22,7 +22,7 @@ def numbered(shape, dtype=">i4"):
 def test_a_transposed_file_is_indexed_like_an_array(shape, data):
     array = numbered(shape)
     order = data.draw(st.permutations(range(len(shape))))
-    view = transposed(RawArray(io.BytesIO(b"xyz" + array.tobytes()), shape, array.dtype, 3).lazy(), order)
+    view = RawArray(io.BytesIO(b"xyz" + array.tobytes()), shape, array.dtype, 3).lazy().transpose(order)
     key = data.draw(basic_indices(view.shape))
     assert np.shape(view[key]) == array.transpose(order)[key].shape
     np.testing.assert_array_equal(view[key], array.transpose(order)[key])
@@ -58,3 +58,9 @@ def test_a_sparse_choice_is_read_in_bounded_pieces_that_keep_chunks_whole(monkey
 def test_an_index_out_of_range(key):
     with pytest.raises(IndexError):
         lazy(np.zeros((3, 4)))[key]
+
+
+def test_with_nan():
+    view = lazy(np.ma.masked_equal(np.array([[1, 2]], np.uint8), 2)).with_nan()
+    assert (view.masked, view[...].dtype, type(view[...])) == (False, np.float32, np.ndarray)
+    np.testing.assert_array_equal(view, [[1, np.nan]])

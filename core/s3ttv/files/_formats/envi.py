@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from ..._errors import InputError
-from .._lazy import PIECE_BYTES, transposed
+from .._lazy import PIECE_BYTES
 from .._metadata import Metadata
 from .._raw import RawArray, check_length, open_raw, unpack
 from .._spectral import band_numbers, spectral_fields
@@ -64,7 +64,7 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
 
         metadata, band_nodata = envi_gdal.read(fields, cube[0], aux)
     return Contents(
-        transposed(data, [order.index(axis) for axis in (1, 2, 0)]),
+        data.transpose([order.index(axis) for axis in (1, 2, 0)]),
         channel_axis=2,
         metadata=replace(_with_header(metadata, header, fields, cube[0], notes), layout=interleave),
         files=[header, data_file, aux],

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.io
 
 from ..._errors import InputError
-from .._lazy import lazy, transposed
+from .._lazy import lazy
 from .._metadata import Metadata
 from .._spectral import spectral_fields
 from .base import Contents, last_axis, looks_bands_first
@@ -73,7 +73,7 @@ def _hdf5_arrays(path: Path, stack: ExitStack) -> dict[str, Any]:
 
     # MATLAB's axes are HDF5's in reverse. It keeps text as integers, and the items of cells under "#refs#".
     return {
-        name: transposed(lazy(dataset), range(dataset.ndim)[::-1])
+        name: lazy(dataset).transpose(range(dataset.ndim)[::-1])
         for name, dataset in hdf5_datasets(path, stack).items()
         if not name.startswith("#") and dataset.attrs.get("MATLAB_class") != b"char"
     }

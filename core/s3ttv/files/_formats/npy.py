@@ -8,7 +8,6 @@ from pathlib import Path
 
 from numpy.lib import format as npy
 
-from .._lazy import transposed
 from .._raw import RawArray, open_raw
 from .base import Contents, Plan, Write, last_axis, looks_bands_first
 
@@ -19,7 +18,7 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
     shape, fortran_order, dtype = read_header(file)
     data = open_raw(file, path, shape[::-1] if fortran_order else shape, dtype, file.tell())
     if fortran_order:
-        data = transposed(data, range(data.ndim)[::-1])
+        data = data.transpose(range(data.ndim)[::-1])
     return Contents(data, last_axis(shape), guessed_axis=looks_bands_first(shape))
 
 
