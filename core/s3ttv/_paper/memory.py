@@ -10,8 +10,8 @@ from .operators import Layout
 from .regularizers import REGULARIZERS
 
 # By method: the arrays of the cube's size, temporaries included, and the copies of each term's blocks.
-CUBES = {"full": 14, "reference": 18}
-BLOCK_COPIES = {"full": 3, "reference": 2}
+CUBES = {"full": 13, "reference": 22}
+BLOCK_COPIES = {"full": 4, "reference": 2}
 # Blocks that do not divide the image are padded, by at most this factor on all but tiny images.
 PADDING = 1.2
 

@@ -48,7 +48,7 @@ def check_radii(options: Options) -> None:
 
 def given_radii(options: Options, scene: Scene, samples: int) -> Radii:
     """Return the radii of a tile with this many valid samples. One that nothing sets is zero."""
-    low, high = options.value_range or (scene.low, scene.high)
+    low, high = options.value_range or (float(scene.low), float(scene.high))
     # On average, salt and pepper move a sample by half of the range, and a stripe by half of its limit.
     impulse_size = (high - low) / 2
     stripe_size = (impulse_size if options.stripe_intensity is None else options.stripe_intensity) / 2
