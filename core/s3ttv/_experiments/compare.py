@@ -12,8 +12,9 @@ from skimage.metrics import structural_similarity
 
 from .._errors import InputError
 from .._run import Run, running
+from .._scene.source import Source
 from .parameters import COMPARE_OPTIONS, check_parameters
-from .strips import Strips
+from .strips import extremes, strips, values_of
 
 SSIM_WINDOW = 11  # The Gaussian window of Wang et al. (2004), which the paper cites.
 SSIM_HALO = SSIM_WINDOW // 2
@@ -90,41 +91,41 @@ def compare(
     40.0
     """
     parameters = check_parameters(COMPARE_OPTIONS, value_range=value_range, trim_bands=trim_bands)
-    pair = Strips(reference, channel_axis, mask, nodata), Strips(image, channel_axis, None, nodata)
+    first, second = (Source.of(cube, channel_axis, mask, nodata, ()) for cube in (reference, image))
     with running() as run:
-        return measure(*pair, run, **parameters)
+        return measure(first, second, run, **parameters)
 
 
 def measure(
-    reference: Strips, image: Strips, run: Run, *, value_range: tuple[float, float] | None, trim_bands: int
+    reference: Source, image: Source, run: Run, *, value_range: tuple[float, float] | None, trim_bands: int
 ) -> Comparison:
     """Compare two images strip by strip."""
-    shapes = [(*strips.map_shape, strips.bands) for strips in (reference, image)]
-    if shapes[0] != shapes[1]:
-        sizes = [" x ".join(map(str, shape)) for shape in shapes]
+    if reference.layout != image.layout:
+        sizes = [" x ".join(map(str, source.layout)) for source in (reference, image)]
         raise InputError(
             f"The reference is {sizes[0]} and the image is {sizes[1]} (bands last). "
             "Only images of the same size can be compared."
         )
-    if 2 * trim_bands >= reference.bands:
-        raise InputError(f"trim_bands is {trim_bands}, which leaves none of the {reference.bands} bands.")
-    low, high = value_range or reference.value_range(run.stage(0, 0.1))
+    bands = reference.shape[2]
+    if 2 * trim_bands >= bands:
+        raise InputError(f"trim_bands is {trim_bands}, which leaves none of the {bands} bands.")
+    low, high = value_range or extremes(reference, run.stage(0, 0.1))
     if low == high:
         raise InputError("The reference is constant, so it has no peak to measure against. Give value_range.")
-    kept = slice(trim_bands, reference.bands - trim_bands)
+    kept = slice(trim_bands, bands - trim_bands)
 
-    totals = np.zeros((7, reference.bands))
-    angle_map = np.empty(reference.map_shape, np.float32)
-    for plane, rows in reference.walk(run.stage(0.1, 1)):
-        padded = slice(max(rows.start - SSIM_HALO, 0), min(rows.stop + SSIM_HALO, reference.rows))
-        inner = slice(rows.start - padded.start, rows.stop - padded.start)
-        (truth, valid), (other, also_valid) = reference.read(plane, padded), image.read(plane, padded)
-        valid &= also_valid
+    totals = np.zeros((7, bands))
+    angle_map = np.empty(reference.pixel_shape, np.float32)
+    for plane, window in strips(reference, run.stage(0.1, 1)):
+        padded = window.grown(SSIM_HALO, reference.shape)
+        inner = window.within(padded)[0]
+        truth, other = (values_of(source, source.read(plane, padded)) for source in (reference, image))
+        valid = ~(np.isnan(truth) | np.isnan(other))
         for values in (truth, other):
             values[~valid] = 0
             values /= high - low
         totals += _band_sums(truth, other, valid, inner, low / (high - low), run)
-        angle_map[plane][rows] = _spectral_angles(truth[inner, :, kept], other[inner, :, kept])
+        angle_map[plane][window.slices] = _spectral_angles(truth[inner, :, kept], other[inner, :, kept])
 
     count, error, product, truth_power, other_power, windows, similarity = totals
     if not count[kept].any():

@@ -13,11 +13,11 @@ from .._atomic import write_text
 from .._errors import InputError
 from .._report import Report
 from .._run import Run, running
+from .._scene.source import Source
 from ..files import Raster, check_outputs, create_raster, open_raster
 from ..options import check_options
 from .parameters import COMPARE_OPTIONS, SIMULATE_OPTIONS, check_parameters
 from .simulate import add_noise
-from .strips import Strips
 from .tables import comparison_table, csv_text, noise_table
 
 if TYPE_CHECKING:
@@ -51,12 +51,12 @@ def simulate_file(
     """
     parameters = check_parameters(SIMULATE_OPTIONS, **parameters)
     with open_raster(input, variable=variable, channel_axis=channel_axis, nodata=nodata) as raster:
-        clean = _strips(raster)
+        clean = _source(raster)
         record = json.dumps({name: value for name, value in parameters.items() if value is not None})
         with create_raster(
             output,
             raster.data.shape,
-            clean.dtype,
+            clean.result_dtype,
             metadata=replace(raster.metadata, tags=raster.metadata.tags | {"s3ttv_simulated": record}),
             channel_axis=raster.channel_axis,
             masked=raster.data.masked,
@@ -115,13 +115,13 @@ def compare_files(
             )
         outputs = [path for path in (table, angle_map) if path is not None]
         check_outputs(outputs, overwrite=overwrite, inputs=[*first.files, *second.files])
-        pair = _strips(first), _strips(second)
+        pair = _source(first), _source(second)
         if angle_map is not None:
             metadata = replace(first.metadata.for_part("warning_map"), tags={"s3ttv_part": "angle_map"})
             target = stack.enter_context(
                 create_raster(
                     angle_map,
-                    pair[0].map_shape,
+                    pair[0].pixel_shape,
                     "float32",
                     metadata=metadata,
                     channel_axis=None,
@@ -167,8 +167,8 @@ def estimate_noise_file(
     return report
 
 
-def _strips(raster: Raster) -> Strips:
-    return Strips(raster.data, **_as_stored(raster))
+def _source(raster: Raster) -> Source:
+    return Source.of(raster.data, mask=None, **_as_stored(raster))
 
 
 def _as_stored(raster: Raster) -> dict[str, Any]:

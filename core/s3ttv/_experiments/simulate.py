@@ -9,8 +9,9 @@ import numpy as np
 
 from .._errors import InputError
 from .._run import Run
+from .._scene.source import Source
 from .parameters import CASES, DEFAULT_CASE, SIMULATE_OPTIONS, STRIPE_INTENSITY, check_parameters
-from .strips import Strips
+from .strips import extremes, strips, values_of
 
 
 @dataclass(frozen=True)
@@ -100,38 +101,45 @@ def simulate(
         value_range=value_range,
         seed=seed,
     )
-    clean = Strips(cube, channel_axis, mask, nodata)
-    noisy = np.empty(clean.data.shape, clean.dtype)
+    clean = Source.of(cube, channel_axis, mask, nodata, ())
+    noisy = np.empty(clean.cube.shape, clean.result_dtype)
     add_noise(clean, noisy, parameters, Run())
     return np.ma.array(noisy, mask=cube.mask.copy()) if np.ma.isMaskedArray(cube) else noisy
 
 
-def add_noise(clean: Strips, target: Any, parameters: dict[str, Any], run: Run) -> None:
+def add_noise(clean: Source, target: Any, parameters: dict[str, Any], run: Run) -> None:
     """Write the noisy image into `target`. `parameters` has a checked value for all `SIMULATE_OPTIONS`."""
-    mixture = _mixture(parameters, parameters["value_range"] or clean.value_range(run.stage(0, 0.2)))
+    mixture = _mixture(parameters, parameters["value_range"] or extremes(clean, run.stage(0, 0.2)))
     # One generator for each kind of noise, so that neither the strips' height nor one level changes the rest.
     for_stripes, for_gaussian, for_impulses = np.random.default_rng(parameters["seed"]).spawn(3)
     vertical = parameters["stripes"] == "vertical"
-    lines = (1, clean.columns, clean.bands) if vertical else (clean.rows, 1, clean.bands)
+    rows, columns, bands = clean.shape
+    lines = (1, columns, bands) if vertical else (rows, 1, bands)
     low, high = mixture.value_range
 
-    for plane, rows in clean.walk(run.stage(0.2, 1)):
-        if rows.start == 0:
+    for plane, window in strips(clean, run.stage(0.2, 1)):
+        if window.top == 0:
             offsets = mixture.stripe_intensity * for_stripes.uniform(-1, 1, lines)
             offsets[for_stripes.random(lines) >= mixture.stripe_rate] = 0
-        values, valid = clean.read(plane, rows)
-        noisy = values + (offsets if vertical else offsets[rows]).astype(values.dtype)
+        data, mask = clean.pieces(plane, window)
+        block = clean.block(data, mask, window)
+        noisy = values_of(clean, block).astype(clean.result_dtype, copy=False)
+        missing = np.isnan(noisy)
+        noisy += offsets if vertical else offsets[window.top : window.bottom]
         if mixture.sigma:
-            noisy += mixture.sigma * for_gaussian.standard_normal(values.shape, np.float32)
+            noisy += mixture.sigma * for_gaussian.standard_normal(noisy.shape, np.float32)
         if mixture.impulse_rate:
-            draw = for_impulses.random(values.shape, np.float32)
+            draw = for_impulses.random(noisy.shape, np.float32)
             noisy[draw < mixture.impulse_rate] = high
             noisy[draw < mixture.impulse_rate / 2] = low
         if clean.nodata is not None:
             collisions = noisy == clean.nodata  # A valid sample must not turn into a missing one.
             noisy[collisions] = np.nextafter(noisy[collisions], np.inf)
-        np.copyto(values, noisy, where=valid)
-        clean.write(target, plane, rows, values)
+        np.copyto(noisy, block.data, where=missing)
+        result = clean.in_user_order(noisy)
+        if np.ma.isMaskedArray(data):
+            result = np.ma.array(result, mask=data.mask)
+        target[clean.index(plane, window.slices, with_bands=True)] = result
 
 
 def _mixture(parameters: dict[str, Any], value_range: tuple[float, float]) -> Mixture:

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from .._atomic import write_text
 from .._errors import InputError
-from .._experiments.strips import Strips
 from .._experiments.tables import noise_table
 from .._report import Report
+from .._scene.source import Source
 from ..files import Raster, check_outputs, open_raster
 from ._drawing import Bands, draw_noise, draw_quicklook, png, write_png
 from ._page import html_page
@@ -60,15 +60,15 @@ def quicklook(
     matplotlib.figure.Figure
         It does not belong to pyplot. Write it with its `savefig`.
     """
-    first, second = Strips(before, channel_axis, nodata=nodata), Strips(after, channel_axis, nodata=nodata)
-    third = None if truth is None else Strips(truth, channel_axis, nodata=nodata)
-    _check_alike(report, first, second, third or second)
-    if wavelengths is not None and len(wavelengths) != first.bands:
-        raise InputError(f"There are {len(wavelengths)} wavelengths for {first.bands} bands.")
-    if pixel is not None and not (0 <= pixel[0] < first.rows and 0 <= pixel[1] < first.columns):
-        raise InputError(f"The pixel {pixel} is outside the {first.rows} rows and {first.columns} columns.")
-    bands = Bands(range(1, first.bands + 1), wavelengths, wavelength_units)
-    return draw_quicklook(first, second, report, bands, title, pixel, third)
+    cubes = {"Before": before, "After": after} | ({} if truth is None else {"Truth": truth})
+    images = {label: Source.of(cube, channel_axis, None, nodata, ()) for label, cube in cubes.items()}
+    rows, columns, count = _common_shape(images, report)
+    if wavelengths is not None and len(wavelengths) != count:
+        raise InputError(f"There are {len(wavelengths)} wavelengths for {count} bands.")
+    if pixel is not None and not (0 <= pixel[0] < rows and 0 <= pixel[1] < columns):
+        raise InputError(f"The pixel {pixel} is outside the {rows} rows and {columns} columns.")
+    bands = Bands(range(1, count + 1), wavelengths, wavelength_units)
+    return draw_quicklook(images, report, bands, title, pixel)
 
 
 def save_figures(
@@ -115,13 +115,16 @@ def save_figures(
         check_outputs(paths, overwrite=overwrite, inputs=[*source.files, *result.files])
 
         metadata = source.metadata
-        before = Strips(source.data, source.channel_axis, nodata=metadata.nodata)
-        stored = result.metadata.nodata  # A plain array has lost the value, but not the samples that hold it.
-        after = Strips(result.data, result.channel_axis, nodata=metadata.nodata if stored is None else stored)
-        _check_alike(report, before, after)
-        numbers = [band + 1 for band in (range(before.bands) if bands is None else bands)]
+        # A result in a plain array has lost the nodata value, but not the samples that hold it.
+        missing = metadata.nodata if result.metadata.nodata is None else result.metadata.nodata
+        images = {
+            "Before": Source.of(source.data, source.channel_axis, None, metadata.nodata, ()),
+            "After": Source.of(result.data, result.channel_axis, None, missing, ()),
+        }
+        count = _common_shape(images, report)[2]
+        numbers = [band + 1 for band in (range(count) if bands is None else bands)]
         labels = Bands(numbers, metadata.wavelengths, metadata.wavelength_units)
-        picture = png(draw_quicklook(before, after, report, labels, title))
+        picture = png(draw_quicklook(images, report, labels, title))
     if quicklook is not None:
         write_png(quicklook, picture)
     if html is not None:
@@ -136,10 +139,11 @@ def _open_like(path: str | os.PathLike[str], source: Raster) -> Raster:
     return open_raster(path, channel_axis=source.channel_axis if kept else "auto")
 
 
-def _check_alike(report: Report, *images: Strips) -> None:
-    sizes = {(image.rows, image.columns, image.bands) for image in images}
-    if len(sizes) > 1 or len(report.noise) != images[0].bands:
+def _common_shape(images: dict[str, Source], report: Report) -> tuple[int, int, int]:
+    sizes = {image.shape for image in images.values()}
+    if len(sizes) > 1 or len(report.noise) != images["Before"].shape[2]:
         raise InputError(
             f"The images, of rows, columns and bands {' and '.join(map(str, sorted(sizes)))}, and the "
             f"report, of {len(report.noise)} bands, are not from one run. Check the channel axis."
         )
+    return sizes.pop()

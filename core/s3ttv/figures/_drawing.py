@@ -20,8 +20,9 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from .._atomic import staged, writing
-from .._experiments.strips import Strips
+from .._grid import Window
 from .._report import Report
+from .._scene.source import Source
 from ._preview import Preview, middle_plane, read_preview, sample
 
 WIDTH = 12  # In inches, as are the heights.
@@ -29,7 +30,12 @@ PLOT_HEIGHT = 2.7
 DPI = 120  # With it, a panel has at least one dot for each pixel of the largest preview.
 STRETCH = (1, 99)  # The percentiles that are shown as black and white.
 MISSING = "#f3e9c6"  # Sand, which is in neither of the colour maps.
-BEFORE, AFTER = "#a0a0a0", "#0a62ad"
+BLUE = "#0a62ad"
+STYLES: dict[str, dict[str, Any]] = {
+    "Before": {"color": "#a0a0a0", "linewidth": 1},
+    "After": {"color": BLUE, "linewidth": 1.5},
+    "Truth": {"color": "black", "linewidth": 1, "linestyle": ":"},
+}
 NANOMETRES = {"nanometers": 1, "nm": 1, "micrometers": 1000, "um": 1000, "µm": 1000}
 FEW_BANDS = 40  # Up to this many, each band gets a dot.
 
@@ -66,20 +72,15 @@ class Bands:
 
 
 def draw_quicklook(
-    before: Strips,
-    after: Strips,
-    report: Report,
-    bands: Bands,
-    title: str = "",
-    pixel: tuple[int, int] | None = None,
-    truth: Strips | None = None,
+    images: dict[str, Source], report: Report, bands: Bands, title: str, pixel: tuple[int, int] | None = None
 ) -> Figure:
-    preview = read_preview(before, after, report, bands.nanometres)
+    """Draw the `images`, which are "Before", "After" and perhaps "Truth"."""
+    preview = read_preview(images["Before"], images["After"], report, bands.nanometres)
     pixel = pixel or preview.bright_pixel()
-    height, width = preview.before[preview.noisy_band].shape
+    height, width = preview.window.shape
     picture_height = 0.35 + np.clip(0.3 * WIDTH * height / width, 1.2, 0.33 * WIDTH)
     heights = [picture_height * (2 if preview.colour_bands else 1), PLOT_HEIGHT]
-    heading = [title, report.summary() + _place(preview, before)]
+    heading = [title, report.summary() + _place(preview.window, images["Before"])]
     heading += [f"Warning: {warning}" for warning in report.warnings[:3]]
     lines = [line for text in heading for line in textwrap.wrap(_drawable(text), 135, max_lines=2)]
 
@@ -90,7 +91,7 @@ def draw_quicklook(
     _draw_pictures(pictures, preview, bands, pixel)
     left, right = plots.subplots(1, 2)
     _plot_noise(left, report, bands)
-    _plot_pixel(right, {"Before": before, "After": after, "Truth": truth}, preview, report, bands, pixel)
+    _plot_pixel(right, images, preview.window, report, bands, pixel)
     return figure
 
 
@@ -98,7 +99,7 @@ def draw_noise(report: Report, bands: Bands) -> Figure:
     figure = Figure((WIDTH, PLOT_HEIGHT), DPI, layout="constrained")
     left, right = figure.subplots(1, 2)
     _plot_noise(left, report, bands)
-    bands.plot(right, report.snr, color=AFTER)
+    bands.plot(right, report.snr, color=BLUE)
     right.set(title="Signal-to-noise ratio", ylabel="dB")
     return figure
 
@@ -116,8 +117,8 @@ def write_png(path: str | os.PathLike[str], picture: bytes) -> None:
 
 def _draw_pictures(figure: SubFigure, preview: Preview, bands: Bands, pixel: tuple[int, int]) -> None:
     grid = figure.subplots(2 if preview.colour_bands else 1, 3, squeeze=False)
-    rows, columns = preview.rows, preview.columns
-    extent = (columns.start - 0.5, columns.stop - 0.5, rows.stop - 0.5, rows.start - 0.5)
+    top, bottom, left, right = preview.window
+    extent = (left - 0.5, right - 0.5, bottom - 0.5, top - 0.5)
     scales = {band: _scales(preview.before[band], preview.after[band]) for band in preview.before}
 
     def panels(band: int) -> list[np.ndarray]:
@@ -171,57 +172,38 @@ def _scales(before: np.ndarray, after: np.ndarray) -> tuple[float, float, float]
 
 
 def _plot_noise(axes: Axes, report: Report, bands: Bands) -> None:
-    bands.plot(axes, report.noise, color=AFTER)
+    bands.plot(axes, report.noise, color=BLUE)
     highest = max((level for level in report.noise if level), default=1)
     skipped = " (gaps are skipped bands)" if report.skipped_bands else ""
     axes.set(title=f"Noise per band{skipped}", ylabel="Standard deviation", ylim=(0, 1.15 * highest))
 
 
 def _plot_pixel(
-    axes: Axes,
-    images: dict[str, Strips | None],
-    preview: Preview,
-    report: Report,
-    bands: Bands,
-    pixel: tuple[int, int],
+    axes: Axes, images: dict[str, Source], shown: Window, report: Report, bands: Bands, pixel: tuple[int, int]
 ) -> None:
     """Plot the pixel's spectrum or, where there is only one band, its row."""
-    styles: dict[str, dict[str, Any]] = {
-        "Before": {"color": BEFORE, "linewidth": 1},
-        "After": {"color": AFTER, "linewidth": 1.5},
-        "Truth": {"color": "black", "linewidth": 1, "linestyle": ":"},
-    }
-    row, column = (slice(index, index + 1) for index in pixel)
+    row, column = pixel
     for label, image in images.items():
-        if image is None:
-            continue
-        if image.bands > 1:
-            spectrum = sample(image, row, column, None)[0, 0]
+        if image.shape[2] > 1:
+            spectrum = sample(image, Window(row, row + 1, column, column + 1))[0, 0]
             spectrum[report.skipped_bands] = np.nan  # A bad band's wild values would flatten the rest.
-            bands.plot(axes, spectrum, label=label, **styles[label])
-            axes.set_title(f"Spectrum at the circle (row {row.stop}, column {column.stop})")
+            bands.plot(axes, spectrum, label=label, **STYLES[label])
+            axes.set_title(f"Spectrum at the circle (row {row + 1}, column {column + 1})")
         else:
-            profile = sample(image, row, preview.columns, 0)[0]
-            axes.plot(
-                preview.columns.start + 1 + np.arange(len(profile)), profile, label=label, **styles[label]
-            )
-            axes.set(title=f"Profile through the circle (row {row.stop})", xlabel="Column")
+            profile = sample(image, Window(row, row + 1, shown.left, shown.right)).ravel()
+            axes.plot(np.arange(shown.left, shown.right) + 1, profile, label=label, **STYLES[label])
+            axes.set(title=f"Profile through the circle (row {row + 1})", xlabel="Column")
     axes.legend(fontsize="small", ncols=3)
 
 
-def _place(preview: Preview, image: Strips) -> str:
+def _place(shown: Window, image: Source) -> str:
     """Say which part of the image is shown, unless it is all of it."""
-    stack = image.map_shape[:-2]
-    places = [
-        f"{index + 1} of {size}" for index, size in zip(middle_plane(image), stack, strict=True) if size > 1
-    ]
+    stack = zip(middle_plane(image), image.pixel_shape[:-2], strict=True)
+    places = [f"{index + 1} of {size}" for index, size in stack if size > 1]
     parts = [f"plane {' and '.join(places)}"] if places else []
-    for name, shown, size in (
-        ("rows", preview.rows, image.rows),
-        ("columns", preview.columns, image.columns),
-    ):
-        if shown != slice(0, size):
-            parts.append(f"{name} {shown.start + 1}-{shown.stop} of {size}")
+    for name, span, size in zip(("rows", "columns"), shown.slices, image.shape[:2], strict=True):
+        if span != slice(0, size):
+            parts.append(f"{name} {span.start + 1}-{span.stop} of {size}")
     return f" Shown: {', '.join(parts)}." if parts else ""
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._experiments.strips import Strips
+from .._grid import Window
 from .._report import Report
+from .._scene.source import Source
 
 # Noise and stripes show only at full resolution, so a larger scene is cropped, not shrunk.
 LARGEST_SIDE = 400
@@ -22,8 +23,7 @@ BRIGHT_QUANTILE = 0.9  # A bright pixel has a spectrum worth seeing, even in a m
 class Preview:
     """The place that is shown, and its values by band, with NaN where they are missing."""
 
-    rows: slice
-    columns: slice
+    window: Window
     colour_bands: list[int]
     noisy_band: int
     before: dict[int, np.ndarray]
@@ -36,33 +36,34 @@ class Preview:
         candidates = np.flatnonzero(valid_bands == valid_bands.max())
         chosen = candidates[np.argsort(brightness[candidates])[int(BRIGHT_QUANTILE * len(candidates))]]
         row, column = divmod(int(chosen), valid_bands.shape[1])
-        return self.rows.start + row, self.columns.start + column
+        return self.window.top + row, self.window.left + column
 
 
-def read_preview(before: Strips, after: Strips, report: Report, nanometres: np.ndarray | None) -> Preview:
+def read_preview(before: Source, after: Source, report: Report, nanometres: np.ndarray | None) -> Preview:
     snr = np.array(report.snr, float)
     live = np.flatnonzero(np.isfinite(snr))
     if not live.size:
-        live, snr = np.arange(before.bands), np.zeros(before.bands)
+        live, snr = np.arange(len(snr)), np.zeros(len(snr))
     noisy_band = int(live[np.argsort(snr[live])[int(NOISY_QUANTILE * len(live))]])
     colour_bands = _colour_bands(live, snr, nanometres)
-    rows, columns = _crop(before, noisy_band)
+    window = _crop(before, noisy_band)
     pictures = (
-        {band: sample(image, rows, columns, band) for band in {*colour_bands, noisy_band}}
+        {band: sample(image, window, band) for band in {*colour_bands, noisy_band}}
         for image in (before, after)
     )
-    return Preview(rows, columns, colour_bands, noisy_band, *pictures)
+    return Preview(window, colour_bands, noisy_band, *pictures)
 
 
-def middle_plane(image: Strips) -> tuple[int, ...]:
-    return tuple(size // 2 for size in image.map_shape[:-2])
+def middle_plane(image: Source) -> PlaneIndex:
+    return tuple(size // 2 for size in image.pixel_shape[:-2])
 
 
-def sample(image: Strips, rows: slice, columns: slice, band: int | None) -> np.ndarray:
+def sample(image: Source, window: Window, band: int | None = None) -> np.ndarray:
     """Return one band of a window, or all of them, with NaN at the missing samples."""
-    bands = slice(None) if band is None else slice(band, band + 1)
-    values, valid = image.read(middle_plane(image), rows, columns, bands)
-    values = np.where(valid, values.astype(np.float64), np.nan)
+    index = list(image.index(middle_plane(image), window.slices, with_bands=True))
+    if band is not None and image.channel_axis is not None:
+        index[image.channel_axis] = slice(band, band + 1)
+    values = image.block(image.cube[tuple(index)], None, window).values(window).astype(np.float64)
     return values if band is None else values[..., 0]
 
 
@@ -81,19 +82,20 @@ def _colour_bands(live: np.ndarray, snr: np.ndarray, nanometres: np.ndarray | No
     return [int(third[np.argmax(snr[third])]) for third in np.array_split(live[::-1], 3)]
 
 
-def _crop(image: Strips, band: int) -> tuple[slice, slice]:
+def _crop(image: Source, band: int) -> Window:
     """Return the central window, unless one further out has much more data."""
-    side = min(LARGEST_SIDE, max(LONGEST_RATIO * min(image.rows, image.columns), LARGEST_SIDE // 4))
+    rows, columns, _ = image.shape
+    side = min(LARGEST_SIDE, max(LONGEST_RATIO * min(rows, columns), LARGEST_SIDE // 4))
 
-    def ranges(size: int) -> list[slice]:
+    def ranges(size: int) -> list[tuple[int, int]]:
         length = min(side, size)
         starts = dict.fromkeys(int(place * (size - length)) for place in (0.5, 0.25, 0.75, 0, 1))
-        return [slice(start, start + length) for start in starts]
+        return [(start, start + length) for start in starts]
 
-    windows = [(rows, columns) for rows in ranges(image.rows) for columns in ranges(image.columns)]
+    windows = [Window(*down, *across) for down in ranges(rows) for across in ranges(columns)]
     shares = []
     for window in windows:
-        shares.append(np.isfinite(sample(image, *window, band)).mean())
+        shares.append(np.isfinite(sample(image, window, band)).mean())
         if shares[-1] > 0.5:
             break
     return windows[int(np.argmax(shares))]
