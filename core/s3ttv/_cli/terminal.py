@@ -17,16 +17,16 @@ LONGEST_LABEL = 36  # This leaves room for the bar in 80 columns.
 def feedback(label: str, quiet: bool) -> Iterator[dict[str, Any]]:
     """Provide the callbacks `progress` and `on_note`. There is a bar only on a terminal."""
     if quiet or not sys.stderr.isatty():
-        yield {"progress": None, "on_note": None if quiet else warn}
+        yield {"progress": None, "on_note": None if quiet else lambda note: warn(f"{label}: {note}")}
         return
     from tqdm import tqdm
 
     layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed} gone, {remaining} left"
-    label = label if len(label) <= LONGEST_LABEL else f"...{label[3 - LONGEST_LABEL :]}"
-    with tqdm(total=1, desc=label, bar_format=layout, leave=False, miniters=0, smoothing=0) as bar:
+    short = label if len(label) <= LONGEST_LABEL else f"...{label[3 - LONGEST_LABEL :]}"
+    with tqdm(total=1, desc=short, bar_format=layout, leave=False, miniters=0, smoothing=0) as bar:
         yield {
             "progress": lambda fraction: bar.update(fraction - bar.n),
-            "on_note": lambda note: bar.write(note, sys.stderr),
+            "on_note": lambda note: bar.write(f"{label}: {note}", sys.stderr),
         }
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from matplotlib import colormaps, font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from .._atomic import staged, writing
 from .._grid import Window
@@ -37,6 +37,8 @@ STYLES: dict[str, dict[str, Any]] = {
     "Truth": {"color": "black", "linewidth": 1, "linestyle": ":"},
 }
 NANOMETRES = {"nanometers": 1, "nm": 1, "micrometers": 1000, "um": 1000, "µm": 1000}
+GAP_STEPS = 5  # A step between wavelengths of so many usual ones is a gap.
+LINEAR_RANGE = 15  # Beyond this ratio of highest to median noise, a linear axis would flatten most bands.
 FEW_BANDS = 40  # Up to this many, each band gets a dot.
 
 
@@ -67,7 +69,13 @@ class Bands:
             places, units = (self.wavelengths, self.units) if nanometres is None else (nanometres, "nm")
             axes.set_xlabel(_drawable(f"Wavelength ({units})" if units else "Wavelength"), parse_math=False)
         marker = "." if len(places) <= FEW_BANDS else None
-        axes.plot(places, np.array(values, float), marker=marker, **style)
+        # No line crosses a gap in the spectrum, or runs back where two spectrometers overlap.
+        steps = np.diff(places)
+        usual = np.median(steps) if len(places) > FEW_BANDS else np.nan
+        breaks = 1 + np.flatnonzero((steps * usual < 0) | (abs(steps) > GAP_STEPS * abs(usual)))
+        axes.plot(
+            *np.insert(np.array([places, values], float), breaks, np.nan, axis=1), marker=marker, **style
+        )
         axes.grid(True, alpha=0.25)
 
 
@@ -76,7 +84,7 @@ def draw_quicklook(
 ) -> Figure:
     """Draw the `images`, which are "Before", "After" and perhaps "Truth"."""
     preview = read_preview(images["Before"], images["After"], report, bands.nanometres)
-    pixel = pixel or preview.bright_pixel()
+    pixel = pixel or preview.pixel
     height, width = preview.window.shape
     picture_height = 0.35 + np.clip(0.3 * WIDTH * height / width, 1.2, 0.33 * WIDTH)
     heights = [picture_height * (2 if preview.colour_bands else 1), PLOT_HEIGHT]
@@ -133,7 +141,7 @@ def _draw_pictures(figure: SubFigure, preview: Preview, bands: Bands, pixel: tup
 
     if preview.colour_bands:
         for axes, *channels in zip(grid[0], *map(panels, preview.colour_bands), strict=True):
-            opaque = np.isfinite(channels).any(axis=0)
+            opaque = np.isfinite(channels).all(axis=0)
             axes.imshow(np.nan_to_num(np.dstack([*channels, opaque])), extent=extent)
         numbers = ", ".join(str(bands.numbers[band]) for band in preview.colour_bands)
         grid[0, 0].set_ylabel(f"Bands {numbers} as RGB")
@@ -142,7 +150,7 @@ def _draw_pictures(figure: SubFigure, preview: Preview, bands: Bands, pixel: tup
         picture = axes.imshow(panel, colormaps[colours], vmin=0, vmax=1, extent=extent)
     reach = scales[band][2]
     bar = figure.colorbar(picture, cax=grid[-1, 2].inset_axes((1.02, 0, 0.04, 1)))
-    bar.set_ticks([0, 0.5, 1], labels=[f"{-reach:.3g}", "0", f"{reach:.3g}"])
+    bar.set_ticks([0, 0.5, 1], labels=[f"{float(f'{value:.3g}'):g}" for value in (-reach, 0, reach)])
     if len(bands.numbers) > 1:
         grid[-1, 0].set_ylabel(f"Noisy band {bands.name(band)}")
 
@@ -173,9 +181,14 @@ def _scales(before: np.ndarray, after: np.ndarray) -> tuple[float, float, float]
 
 def _plot_noise(axes: Axes, report: Report, bands: Bands) -> None:
     bands.plot(axes, report.noise, color=BLUE)
-    highest = max((level for level in report.noise if level), default=1)
-    skipped = " (gaps are skipped bands)" if report.skipped_bands else ""
-    axes.set(title=f"Noise per band{skipped}", ylabel="Standard deviation", ylim=(0, 1.15 * highest))
+    skipped = " (skipped bands are left out)" if report.skipped_bands else ""
+    axes.set(title=f"Noise per band{skipped}", ylabel="Standard deviation")
+    levels = [level for level in report.noise if level] or [1]
+    if max(levels) > LINEAR_RANGE * np.median(levels):
+        axes.set_yscale("log")
+        axes.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
+    else:
+        axes.set_ylim(0, 1.15 * max(levels))
 
 
 def _plot_pixel(
@@ -193,6 +206,7 @@ def _plot_pixel(
             profile = sample(image, Window(row, row + 1, shown.left, shown.right)).ravel()
             axes.plot(np.arange(shown.left, shown.right) + 1, profile, label=label, **STYLES[label])
             axes.set(title=f"Profile through the circle (row {row + 1})", xlabel="Column")
+    axes.margins(y=0.15)  # Room for the legend.
     axes.legend(fontsize="small", ncols=3)
 
 

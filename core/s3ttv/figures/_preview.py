@@ -8,14 +8,15 @@ import numpy as np
 
 from .._grid import Window
 from .._report import Report
-from .._scene.source import Source
+from .._scene.source import PlaneIndex, Source
 
 # Noise and stripes show only at full resolution, so a larger scene is cropped, not shrunk.
 LARGEST_SIDE = 400
 LONGEST_RATIO = 3  # A longer strip would be too thin to see.
 TRUE_COLOUR = (640, 550, 460)  # In nanometres.
 COLOUR_TOLERANCE = 35
-NOISY_QUANTILE = 0.05  # A noisy band, but not the worst, which often holds no picture at all.
+NOISY_QUANTILE = 0.97  # A band that changed much, but not the worst, which often holds no picture at all.
+PATCH_RADIUS = 32  # The bands' changes are measured on so small a patch, because all of them must be read.
 BRIGHT_QUANTILE = 0.9  # A bright pixel has a spectrum worth seeing, even in a mostly dark image.
 
 
@@ -24,19 +25,11 @@ class Preview:
     """The place that is shown, and its values by band, with NaN where they are missing."""
 
     window: Window
+    pixel: tuple[int, int]
     colour_bands: list[int]
     noisy_band: int
     before: dict[int, np.ndarray]
     after: dict[int, np.ndarray]
-
-    def bright_pixel(self) -> tuple[int, int]:
-        """Return the row and column, in the whole image, of a valid and fairly bright pixel."""
-        brightness = np.nansum(list(self.after.values()), axis=0).ravel()
-        valid_bands = np.isfinite(list(self.after.values())).sum(axis=0)
-        candidates = np.flatnonzero(valid_bands == valid_bands.max())
-        chosen = candidates[np.argsort(brightness[candidates])[int(BRIGHT_QUANTILE * len(candidates))]]
-        row, column = divmod(int(chosen), valid_bands.shape[1])
-        return self.window.top + row, self.window.left + column
 
 
 def read_preview(before: Source, after: Source, report: Report, nanometres: np.ndarray | None) -> Preview:
@@ -44,14 +37,19 @@ def read_preview(before: Source, after: Source, report: Report, nanometres: np.n
     live = np.flatnonzero(np.isfinite(snr))
     if not live.size:
         live, snr = np.arange(len(snr)), np.zeros(len(snr))
-    noisy_band = int(live[np.argsort(snr[live])[int(NOISY_QUANTILE * len(live))]])
     colour_bands = _colour_bands(live, snr, nanometres)
-    window = _crop(before, noisy_band)
-    pictures = (
-        {band: sample(image, window, band) for band in {*colour_bands, noisy_band}}
-        for image in (before, after)
-    )
-    return Preview(window, colour_bands, noisy_band, *pictures)
+    first = colour_bands or [int(live[0])]
+    window = _crop(before, first[0])
+    pictures = [{band: sample(image, window, band) for band in first} for image in (before, after)]
+
+    row, column = _bright_pixel(sum(pictures[1].values(), np.zeros(window.shape)))
+    row, column = window.top + row, window.left + column
+    patch = Window(row, row + 1, column, column + 1).grown(PATCH_RADIUS, before.shape)
+    change = _change(*(sample(image, patch)[..., live] for image in (before, after)))
+    noisy_band = int(live[np.argsort(change)[int(NOISY_QUANTILE * len(live))]])
+    for picture, image in zip(pictures, (before, after), strict=True):
+        picture[noisy_band] = sample(image, window, noisy_band)
+    return Preview(window, (row, column), colour_bands, noisy_band, *pictures)
 
 
 def middle_plane(image: Source) -> PlaneIndex:
@@ -79,7 +77,27 @@ def _colour_bands(live: np.ndarray, snr: np.ndarray, nanometres: np.ndarray | No
         return live[:3].tolist()
     if len(live) == 2:
         return live[[0, 1, 0]].tolist()
-    return [int(third[np.argmax(snr[third])]) for third in np.array_split(live[::-1], 3)]
+    # The best band near the middle of each third: at their ends, two could be neighbours and look alike.
+    middles = (
+        third[len(third) // 4 : len(third) - len(third) // 4] for third in np.array_split(live[::-1], 3)
+    )
+    return [int(middle[np.argmax(snr[middle])]) for middle in middles]
+
+
+def _bright_pixel(picture: np.ndarray) -> tuple[int, int]:
+    """Return a valid and fairly bright pixel, away from the edges if there is one."""
+    valid = np.isfinite(picture)
+    inner = np.zeros_like(valid)
+    inner[tuple(slice(size // 8, size - size // 8) for size in valid.shape)] = True
+    rows, columns = np.nonzero(next(places for places in (valid & inner, valid, inner) if places.any()))
+    chosen = np.argsort(picture[rows, columns])[int(BRIGHT_QUANTILE * len(rows))]
+    return int(rows[chosen]), int(columns[chosen])
+
+
+def _change(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Return for each band how much was removed, as a share of its contrast."""
+    removed, contrast = (np.ma.masked_invalid(values).std(axis=(0, 1)) for values in (before - after, before))
+    return np.ma.filled(removed / contrast, 0)
 
 
 def _crop(image: Source, band: int) -> Window:

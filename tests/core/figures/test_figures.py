@@ -1,5 +1,6 @@
 import base64
 import io
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -46,7 +47,9 @@ def test_quicklook_shows_the_data():
         NOISY, CLEAN, report_for(60), wavelengths=SCENE.wavelengths, pixel=(3, 5), truth=CLEAN + 1
     )
     colour_before, colour_after, _, before, after, removed = pictures(figure)
-    band = 56  # The fourth noisiest of sixty.
+    band = int(re.search(r"Noisy band (\d+)", figure.axes[3].get_ylabel())[1]) - 1
+    change = (NOISY - CLEAN).std(axis=(0, 1)) / NOISY.std(axis=(0, 1))
+    assert change[band] == np.sort(change)[-2]
     for shown, data in (
         (before, NOISY[..., band]),
         (after, CLEAN[..., band]),
@@ -60,6 +63,12 @@ def test_quicklook_shows_the_data():
     np.testing.assert_allclose(
         figure.axes[-2].lines[0].get_xydata().T, [SCENE.wavelengths, report_for(60).noise]
     )
+
+
+def test_no_line_crosses_a_gap_or_an_overlap_of_the_wavelengths():
+    wavelengths = np.r_[400:600:10, 560:760:10, 1000:1200:10]
+    noise = quicklook(NOISY, CLEAN, report_for(60), wavelengths=wavelengths).axes[-2].lines[0].get_ydata()
+    assert np.flatnonzero(np.isnan(noise)).tolist() == [20, 41]
 
 
 def test_missing_samples_are_blank_and_do_not_spoil_the_stretch():
@@ -106,7 +115,7 @@ def test_little_of_a_huge_image_is_read_and_the_window_finds_the_data():
 
     image = Huge()
     figure = quicklook(image, image, report_for(200))
-    assert image.samples < 2e6
+    assert image.samples < 5e6
     assert pictures(figure)[0][..., 3].all()
     assert "columns 1151-1550 of 5000" in figure.get_suptitle().replace("\n", " ")
 

@@ -46,7 +46,7 @@ def run(args: Namespace, cancel: Callable[[], bool]) -> int:
     if failures:
         warn(f"\n{len(failures)} of {len(jobs)} files failed:")
         for name, message in failures.items():
-            warn(f"  {name}: {message}")
+            warn(f"  {message}" if message.startswith(name) else f"  {name}: {message}")
     return 1 if failures else 0
 
 
