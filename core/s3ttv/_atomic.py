@@ -5,13 +5,13 @@ QGIS imports this module into its own Python, so it uses only the standard libra
 
 from __future__ import annotations
 
+import filecmp
 import os
 import shutil
 import socket
-import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ._errors import InputError
@@ -37,16 +37,23 @@ def staged(path: str | os.PathLike[str], *, obsolete: Iterable[Path] = ()) -> It
     path = Path(path).absolute()
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise InputError(f"{path} is a device or a pipe. Name an ordinary file.")
-    with writing(path):
-        folder = Path(tempfile.mkdtemp(prefix=f"{DRAFT_PREFIX}{os.getpid()}-", dir=path.parent))
+    folder = draft_folder(path)
     try:
         with writing(path):
+            folder.mkdir()
             (folder / "new").mkdir()
         yield folder / "new" / path.name
         with writing(path):
-            _publish(folder, path.parent, obsolete)
+            _publish(folder, path.name, obsolete)
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):
+            settle(folder)
+
+
+def draft_folder(path: Path) -> Path:
+    """Return an unused name beside `path`."""
+    # Not `mkdtemp`: on Windows, what is made in its folders stays unreadable to other users.
+    return path.parent / f"{DRAFT_PREFIX}{os.getpid()}-{os.urandom(4).hex()}"
 
 
 @contextmanager
@@ -63,27 +70,42 @@ def writing(path: str | os.PathLike[str]) -> Iterator[None]:
         ) from None
 
 
-def _publish(folder: Path, destination: Path, obsolete: Iterable[Path]) -> None:
-    drafts = sorted((folder / "new").iterdir())
-    for draft in drafts:
+def settle(folder: Path) -> None:
+    """Remove a draft's folder. If it stopped halfway through publishing, first finish or undo that."""
+    for file in list((folder / ("ready" if (folder / "ready").is_dir() else "old")).glob("*")):
+        if not os.path.lexists(folder.parent / file.name):
+            os.replace(file, folder.parent / file.name)
+    shutil.rmtree(folder / "old", ignore_errors=True)  # While "ready" still shows that it is not needed.
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _publish(folder: Path, name: str, obsolete: Iterable[Path]) -> None:
+    destination = folder.parent
+    names = []
+    for draft in sorted((folder / "new").iterdir()):
+        target = destination / draft.name
         if draft.is_file():
-            if (destination / draft.name).is_dir():
-                raise InputError(f"{destination / draft.name} is a folder. Name a file.")
+            if target.is_dir():
+                raise InputError(f"{target} is a folder. Name a file.")
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
+        # A side file that would not change is left alone, which often leaves only one file to replace.
+        if draft.name == name or not (target.is_file() and filecmp.cmp(draft, target, shallow=False)):
+            names.append(draft.name)
 
     # One file replaces another in a single step. A folder or a set of files cannot, so the earlier ones
     # step aside first: old data is then never seen with a new header, and a failure can be undone.
-    single = len(drafts) == 1 and drafts[0].is_file()
-    earlier = [*obsolete, *(destination / draft.name for draft in drafts if not single)]
-    moves = [(old, folder / f"old-{index}") for index, old in enumerate(earlier)]
-    moves += [(draft, destination / draft.name) for draft in drafts]
+    single = len(names) == 1 and (folder / "new" / names[0]).is_file()
+    earlier = [*obsolete, *(destination / each for each in names if not single)]
+    (folder / "old").mkdir()
+    moves = [(old, folder / "old" / old.name) for old in earlier if os.path.lexists(old)]
+    moves += [(folder / "new", folder / "ready")]
+    moves += [(folder / "ready" / each, destination / each) for each in names]
     done = []
     try:
         for source, target in moves:
-            if os.path.lexists(source):
-                os.replace(source, target)
-                done.append((source, target))
+            os.replace(source, target)
+            done.append((source, target))
     except BaseException:
         for source, target in reversed(done):
             os.replace(target, source)

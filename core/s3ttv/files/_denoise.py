@@ -16,14 +16,14 @@ from .._atomic import staged
 from .._report import Report
 from ..options import check_options
 from ._formats import output_format
-from ._formats.base import Plan
+from ._formats.base import CODEC_THREADS, Plan
 from ._lazy import Box, LazyArray
 from ._metadata import Metadata
 from ._outputs import PathLike, check_outputs
 from ._raster import Raster
 from ._read import open_raster
 from ._user_mask import mask_from_file, subset_mask
-from ._write import Target, open_target, plan_raster, reserve, staged_raster
+from ._write import Target, check_disks, open_target, plan_raster, staged_raster
 
 
 def denoise_file(
@@ -82,6 +82,7 @@ def denoise_file(
     settings = check_options(**options)
     paths = {"image": Path(output)} | {name: Path(path) for name, path in (parts or {}).items()}
     with ExitStack() as stack:
+        stack.callback(CODEC_THREADS.reset, CODEC_THREADS.set(settings.num_threads))
         whole = open_raster(input, variable=variable, channel_axis=channel_axis, nodata=nodata)
         stack.enter_context(whole)
         raster = _with_bad_bands(whole, bad_bands).subset(window=window, bands=bands)
@@ -95,7 +96,7 @@ def denoise_file(
 
         plans = _plans(raster, raster.metadata.with_options(asdict(settings)), parts or {}, keep_dtype)
         check_outputs([*paths.values(), *([report] if report else [])], overwrite=overwrite, inputs=inputs)
-        reserve({paths[name]: plan for name, plan in plans.items()})
+        check_disks({paths[name]: plan for name, plan in plans.items()})
 
         # Every draft is closed, which may still fail, before the first is published. The image is published
         # last, so that its presence means that the run is complete.
@@ -118,7 +119,7 @@ def denoise_file(
                 channel_axis=raster.channel_axis,
                 mask=mask,
                 nodata=raster.metadata.nodata,
-                bad_bands=sorted({*raster.metadata.bad_bands, *_alpha_bands(raster.metadata)}),
+                bad_bands=raster.metadata.skipped_bands,
                 out=targets,
                 executor=executor,
                 progress=progress,
@@ -152,14 +153,10 @@ def _plans(raster: Raster, metadata: Metadata, parts: Iterable[str], keep_dtype:
     return plans
 
 
-def _alpha_bands(metadata: Metadata) -> list[int]:
-    return [band for band, color in enumerate(metadata.colors or ()) if color == "alpha"]
-
-
 def _notes(raster: Raster, output: Path, plan: Plan) -> Iterator[str]:
     metadata = raster.metadata
     yield from raster.notes
-    if _alpha_bands(metadata):
+    if metadata.alpha_bands:
         yield "The input marks a band as alpha (transparency). That band is copied unchanged."
     described = metadata.georeferenced or metadata.wavelengths or metadata.pixel_size
     if (described or metadata.nodata is not None) and not output_format(output, plan).holds_metadata:

@@ -75,6 +75,16 @@ class Metadata:
         """Whether anything ties the image to a map."""
         return bool(self.crs or self.geotransform or self.gcps or self.rpcs)
 
+    @property
+    def alpha_bands(self) -> tuple[int, ...]:
+        """The bands, counted from 0, that hold transparency rather than measurements."""
+        return tuple(band for band, color in enumerate(self.colors or ()) if color == "alpha")
+
+    @property
+    def skipped_bands(self) -> tuple[int, ...]:
+        """The bad and the alpha bands: what to give `s3ttv.denoise` as `bad_bands`."""
+        return tuple(sorted({*self.bad_bands, *self.alpha_bands}))
+
     def cropped(self, row: int, column: int) -> Metadata:
         """Return the metadata of a window whose top left pixel is at `row` and `column`."""
         geotransform = self.geotransform

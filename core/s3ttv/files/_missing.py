@@ -36,6 +36,17 @@ def mask_by_band(data: LazyArray, channel_axis: int | None, nodata: Sequence[Any
     return replace(data, _read=read, masked=True)
 
 
+def mask_by_pixel(data: LazyArray, valid: LazyArray, *, spared: Sequence[int] = ()) -> LazyArray:
+    """Mask (rows, columns, bands) wherever the one band of `valid` is 0, but for the `spared` bands."""
+
+    def read(box: Box) -> np.ndarray:
+        hidden = np.asarray(valid[box[:2]]) == 0
+        bands = [band not in spared for band in range(box[2].start, box[2].stop)]
+        return np.ma.MaskedArray(data[box], hidden & bands)
+
+    return replace(data, _read=read, masked=True)
+
+
 def stored_nodata(nodata: float | None, dtype: np.dtype, *, needed: bool) -> float | None:
     """Return the nodata value of a file of `dtype`: the given one if it fits, or else a stand-in."""
     if nodata is None and not needed:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 import shutil
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
-from .._atomic import DRAFT_PREFIX, writing
+from .._atomic import DRAFT_PREFIX, draft_folder, settle, writing
 from .._errors import InputError
 from ._formats import ENVI, format_of
 from ._formats.envi_names import output_pair
@@ -31,6 +31,8 @@ def check_outputs(
 ) -> None:
     """Raise `InputError` unless all these rasters or other files can be written.
 
+    It calls `remove_leftovers` on their folders first.
+
     Parameters
     ----------
     overwrite : bool
@@ -42,6 +44,7 @@ def check_outputs(
     seen = set()
     for path in map(Path, paths):
         with writing(path):
+            remove_leftovers(path.parent)
             files = output_files(path)
             for file in (*files, *side_files(path)):
                 _check_spares_inputs(file, sources)
@@ -51,18 +54,23 @@ def check_outputs(
                 if (key := str(file.resolve()).lower()) in seen:
                     raise InputError(f"Two outputs would both write {file}. Give each a name of its own.")
                 seen.add(key)
-            os.rmdir(tempfile.mkdtemp(prefix=f"{DRAFT_PREFIX}{os.getpid()}-", dir=path.parent))
+            trial = draft_folder(path)
+            trial.mkdir()
+            trial.rmdir()
 
 
 def remove_leftovers(folder: PathLike) -> None:
-    """Delete the hidden, unfinished outputs that killed processes left in a folder."""
+    """Delete the hidden, unfinished outputs that killed processes left in a folder.
+
+    An ENVI pair or a Zarr folder that was just being replaced is put back in place, wholly old or wholly new.
+    """
     for draft in Path(folder).glob(f"{DRAFT_PREFIX}*"):
         import psutil
 
         process = draft.name.removeprefix(DRAFT_PREFIX).partition("-")[0]
-        # A process that died while it replaced a set of files has left the earlier ones here.
-        if process.isdecimal() and not psutil.pid_exists(int(process)) and not any(draft.glob("old-*")):
-            shutil.rmtree(draft, ignore_errors=True)
+        if process.isdecimal() and not psutil.pid_exists(int(process)):
+            with suppress(OSError):  # It may be another user's.
+                settle(draft)
 
 
 def side_files(path: Path) -> list[Path]:

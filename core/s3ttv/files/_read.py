@@ -18,9 +18,9 @@ from .._errors import InputError
 from ._formats import ENVI, GDAL, TIFF, format_of
 from ._formats.base import Contents
 from ._formats.envi_names import header_of
-from ._lazy import Box
+from ._lazy import Box, selected
 from ._metadata import band_counts
-from ._missing import mask_by_band
+from ._missing import mask_by_band, mask_by_pixel
 from ._raster import Raster
 
 # "/vsizip/a.zip/b.tif" or "NETCDF:a.nc:b", but not "C:\a.tif".
@@ -59,6 +59,7 @@ def open_raster(
             contents = _read(name, variable, stack)
         _check_image(name, contents, variable)
         _set_channel_axis(contents, channel_axis)
+        _apply_alpha(contents)
         _set_nodata(contents, nodata)
         data = contents.data
 
@@ -179,6 +180,14 @@ def _set_channel_axis(contents: Contents, wanted: Any) -> None:
             "The bands' names and wavelengths are ignored: they are for another number of bands."
         )
         contents.metadata = contents.metadata.with_bands([], 0)
+
+
+def _apply_alpha(contents: Contents) -> None:
+    """GDAL heeds an alpha band only as the second or fourth band, of unsigned integers, without nodata."""
+    alpha = contents.metadata.alpha_bands
+    if alpha and contents.fixed_axes and not contents.data.masked:
+        contents.data = mask_by_pixel(contents.data, selected(contents.data, {2: alpha[:1]}), spared=alpha)
+        contents.metadata = replace(contents.metadata, mask_band=True)
 
 
 def _set_nodata(contents: Contents, wanted: Any) -> None:

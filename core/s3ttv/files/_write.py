@@ -18,7 +18,7 @@ from ._formats.base import Plan, Write
 from ._lazy import PIECE_BYTES, box_shape, grid, lazy, parse_key
 from ._metadata import Metadata, band_counts
 from ._missing import encode, stored_nodata
-from ._outputs import PathLike, check_outputs, check_room, output_files, remove_leftovers, side_files
+from ._outputs import PathLike, check_outputs, check_room, output_files, side_files
 
 # A compressed output's size cannot be known. Denoised samples shrink by a fifth or so, but wide nodata
 # margins shrink to nothing, so only a disk with less than this share of the plain size is refused.
@@ -70,7 +70,7 @@ def create_raster(
     path = Path(path)
     plan = plan_raster(shape, dtype, channel_axis, metadata or Metadata())
     check_outputs([path], overwrite=overwrite, inputs=inputs)
-    reserve({path: plan})
+    check_disks({path: plan})
     with staged_raster(path) as draft, open_target(path, draft, plan, masked) as target:
         yield target
 
@@ -148,11 +148,10 @@ def plan_raster(shape: Iterable[int], dtype: Any, channel_axis: int | None, meta
     return plan
 
 
-def reserve(plans: Mapping[Path, Plan]) -> None:
-    """Clear away what killed runs left, and check that the disks have room for these rasters."""
+def check_disks(plans: Mapping[Path, Plan]) -> None:
+    """Check that the disks have room for these rasters."""
     needs = {}
     for path, plan in plans.items():
-        remove_leftovers(path.parent)
         share = LEAST_COMPRESSED_SHARE if output_format(path, plan).compressed else 1
         needs[path] = int(plan.nbytes * share)
     check_room(needs)

@@ -56,9 +56,9 @@ def gdal_file():
         }
         size = {"height": rows, "width": columns, "count": bands, "dtype": data.dtype}
         with rasterio.open(name, "w", **size, **defaults | profile) as dataset:
-            dataset.write(data.transpose(2, 0, 1))
             if edit:
                 edit(dataset)
+            dataset.write(data.transpose(2, 0, 1))
         return name
 
     return write

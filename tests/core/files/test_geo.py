@@ -221,3 +221,24 @@ def test_gdal_sees_a_real_scene_and_its_copy_alike(load, name, output):
         assert (after.crs, after.transform, after.nodata) == (before.crs, before.transform, before.nodata)
         assert after.scales == before.scales
         assert float(after.tags(9)["wavelength"]) == float(before.tags(9)["wavelength"])
+
+
+def test_a_tiff_that_envi_saved_has_its_wavelengths_in_a_header(load, gdal_file, cube):
+    Path("a.hdr").write_text("ENVI\nfile type = TIFF\nwavelength = {400, 500, 600}\n")
+    assert load(gdal_file("a.tif", cube))[1].metadata.wavelengths == (400, 500, 600)
+
+
+def test_a_damaged_tile_is_an_error(load, gdal_file, scene):
+    gdal_file("a.tif", scene, tiled=True, blockxsize=16, blockysize=16, compress="deflate")
+    content = bytearray(Path("a.tif").read_bytes())
+    content[20_000:40_000] = bytes(20_000)
+    Path("a.tif").write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        load("a.tif")
+
+
+def test_stored_metadata_of_the_first_release_and_of_a_later_one():
+    stored = {"nodata": "-99.0", "wavelengths": [400.0], "pixel_size": {"X": [0.5, "nm"]}, "novelty": 1}
+    assert Metadata.from_dict(stored) == Metadata(
+        nodata=-99, wavelengths=(400,), pixel_size={"X": (0.5, "nm")}
+    )

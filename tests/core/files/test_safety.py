@@ -203,7 +203,7 @@ def test_a_failure_between_two_files_restores_both(monkeypatch, cube):
     before, replace = snapshot(), os.replace
 
     def locked(source, target):
-        if Path(source).match("new/a.img"):
+        if Path(source).match("ready/a.img"):
             raise PermissionError(13, "In use")
         replace(source, target)
 
@@ -211,6 +211,25 @@ def test_a_failure_between_two_files_restores_both(monkeypatch, cube):
     with pytest.raises(InputError, match="In use"):
         write_raster("a.hdr", cube[:3], overwrite=True)
     assert snapshot() == before
+
+
+@pytest.mark.parametrize("step", range(5))
+def test_a_pair_is_whole_again_after_a_kill_while_it_was_replaced(step):
+    write_text("a.img", "old")
+    write_text("a.hdr", "old")
+    script = f"""
+import itertools, os
+from s3ttv._atomic import staged
+steps, replace = itertools.count(), os.replace
+os.replace = lambda *paths: os._exit(9) if next(steps) == {step} else replace(*paths)
+with staged("a.img") as draft:
+    draft.write_text("new")
+    draft.with_suffix(".hdr").write_text("new")
+"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 9
+    assert len({path.read_text() for path in Path().glob("a.*")}) <= 1
+    remove_leftovers(".")
+    assert snapshot() == dict.fromkeys([Path("a.img"), Path("a.hdr")], b"old" if step < 3 else b"new")
 
 
 def test_overwriting_removes_stale_side_files(cube):

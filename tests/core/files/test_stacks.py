@@ -111,3 +111,34 @@ def test_a_real_lsm_stack(load):
     np.testing.assert_array_equal(data, tifffile.imread("b.tif"))
     assert (raster.channel_axis, raster.metadata.wavelengths[0]) == (0, 422.8088)
     assert raster.metadata.pixel_size["X"] == (pytest.approx(0.131788, abs=1e-6), "µm")
+
+
+def test_a_plain_stack_keeps_its_resolution(load):
+    tifffile.imwrite("a.tif", numbered(5, 6, 7), resolution=(400, 500), resolutionunit="centimeter")
+    assert copy(load, "a.tif", "b.tif")[1].metadata.pixel_size == {"X": (0.0025, "cm"), "Y": (0.002, "cm")}
+    with tifffile.TiffFile("b.tif") as tiff:
+        assert (tiff.pages[0].resolution, tiff.pages[0].resolutionunit) == ((400, 500), 3)
+
+
+def test_colour_samples_are_never_taken_for_columns(load):
+    tifffile.imwrite("a.ome.tif", numbered(2, 6, 7, 3), photometric="rgb", metadata={"axes": "CYXS"})
+    assert copy(load, "a.ome.tif", "b.tif")[1].channel_axis == 3
+    np.testing.assert_array_equal(tifffile.imread("b.tif"), np.moveaxis(numbered(2, 6, 7, 3), 3, 1))
+
+
+def test_an_ome_set_of_several_files(load):
+    planes = "".join(
+        f'<TiffData FirstC="{c}" IFD="0" PlaneCount="1">'
+        f'<UUID FileName="{c}.ome.tif">urn:uuid:{c}</UUID></TiffData>'
+        for c in range(2)
+    )
+    pixels = '<Pixels DimensionOrder="XYCZT" Type="uint16" SizeX="7" SizeY="6" SizeC="2" SizeZ="1" SizeT="1">'
+    for c, plane in enumerate(numbered(2, 6, 7)):
+        xml = f'<?xml version="1.0"?><OME UUID="urn:uuid:{c}"><Image>{pixels}{planes}</Pixels></Image></OME>'
+        tifffile.imwrite(f"{c}.ome.tif", plane, description=xml, metadata=None)
+    data, raster = load("0.ome.tif")
+    np.testing.assert_array_equal(data, numbered(2, 6, 7))
+    assert Path("1.ome.tif").resolve() in raster.files
+    Path("1.ome.tif").unlink()
+    with pytest.raises(InputError, match="lacks some of its planes"):
+        load("0.ome.tif")

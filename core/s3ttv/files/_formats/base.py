@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,6 +15,9 @@ from .._lazy import Box, LazyArray
 from .._metadata import Metadata
 
 Write = Callable[[Box, np.ndarray], None]
+
+# The threads on which files opened from here on are compressed and decoded. None means all cores.
+CODEC_THREADS: ContextVar[int | None] = ContextVar("CODEC_THREADS", default=None)
 
 
 @dataclass

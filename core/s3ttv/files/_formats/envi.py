@@ -10,17 +10,19 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from ..._errors import InputError
-from .._lazy import PIECE_BYTES
+from .._lazy import PIECE_BYTES, selected
 from .._metadata import Metadata
+from .._missing import mask_by_pixel
 from .._raw import RawArray, check_length, open_raw, unpack
-from .._spectral import band_numbers, spectral_fields
+from . import GDAL
 from .base import Contents, Plan, Write, reordered
-from .envi_header import GEO_KEYS, format_list, format_tags, items, other_fields, read_header, write_header
+from .envi_header import GEO_KEYS, read_header, write_header
+from .envi_metadata import header_fields, with_header
 from .envi_names import data_of, header_of, output_pair
 
 TYPES = {
@@ -56,18 +58,22 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
 
     file = _open_data(data_file, fields, size, notes, stack)
     data = open_raw(file, data_file, [cube[axis] for axis in order], dtype, offset)
-    aux = Path(f"{data_file}.aux.xml")
+    data = data.transpose([order.index(axis) for axis in (1, 2, 0)])
+    aux, mask_file = Path(f"{data_file}.aux.xml"), Path(f"{data_file}.msk")  # GDAL's side files.
     metadata = Metadata()
     band_nodata: tuple[float | None, ...] = ()
     if aux.is_file() or fields.keys() & GEO_KEYS:
         from . import envi_gdal
 
         metadata, band_nodata = envi_gdal.read(fields, cube[0], aux)
+    if mask_file.is_file():
+        valid = GDAL.load().read(mask_file, None, stack).data
+        data, metadata = mask_by_pixel(data, selected(valid, {2: [0]})), replace(metadata, mask_band=True)
     return Contents(
-        data.transpose([order.index(axis) for axis in (1, 2, 0)]),
+        data,
         channel_axis=2,
-        metadata=replace(_with_header(metadata, header, fields, cube[0], notes), layout=interleave),
-        files=[header, data_file, aux],
+        metadata=replace(with_header(metadata, header, fields, cube[0], notes), layout=interleave),
+        files=[header, data_file, aux, mask_file],
         notes=notes,
         fixed_axes=True,
         band_nodata=band_nodata if len(set(map(repr, band_nodata))) > 1 else (),
@@ -90,7 +96,7 @@ def create(path: Path, plan: Plan) -> Iterator[Write]:
         "interleave": interleave,
         "byte order": int(sys.byteorder == "big"),
     }
-    write_header(header, fields | _metadata_fields(plan, Path(f"{data_file}.aux.xml")))
+    write_header(header, fields | header_fields(plan, Path(f"{data_file}.aux.xml")))
     order = ORDERS[interleave]
     with data_file.open("wb") as file:
         file.truncate(math.prod(cube) * dtype.itemsize)
@@ -159,49 +165,3 @@ def _open_data(
             f"{path.name} has {actual - size:,} bytes more than its header describes. They are ignored."
         )
     return file
-
-
-def _with_header(
-    metadata: Metadata, header: Path, fields: dict[str, str], bands: int, notes: list[str]
-) -> Metadata:
-    """Add the header's word to that of the side file."""
-    found = spectral_fields(fields, bands, notes)
-    for name, key, default in (("scales", "data gain values", 1), ("offsets", "data offset values", 0)):
-        values = band_numbers(fields, key, bands, notes)
-        if values and set(values) != {default}:
-            found[name] = values
-    names = items(fields.get("band names", ""))
-    if len(names) >= bands and any(names) and not any(names[bands:]):
-        found["band_names"] = tuple(names[:bands])
-    elif any(names):
-        notes.append(f"The band names are ignored: there are {len(names)} for {bands} bands.")
-    if text := fields.get("data ignore value", "").strip("{} "):
-        try:
-            found["nodata"] = float(text)
-        except ValueError:
-            raise InputError(
-                f"In {header}, 'data ignore value' must be a number, not {text[:40]!r}."
-            ) from None
-    return replace(metadata, **found, tags=metadata.tags | other_fields(fields))
-
-
-def _metadata_fields(plan: Plan, aux: Path) -> dict[str, Any]:
-    metadata = plan.metadata
-    fields: dict[str, Any] = format_tags(metadata.tags)
-    if metadata.georeferenced:
-        from . import envi_gdal
-
-        fields |= envi_gdal.georeferencing_fields(metadata, aux)
-    if metadata.nodata is not None:
-        fields["data ignore value"] = f"{metadata.nodata:.17g}"
-    if metadata.wavelength_units:
-        fields["wavelength units"] = format_list([metadata.wavelength_units]).strip("{}\n ")
-    lists = {
-        "band names": metadata.band_names,
-        "wavelength": metadata.wavelengths,
-        "fwhm": metadata.fwhm,
-        "bbl": metadata.bad_bands and [int(band not in metadata.bad_bands) for band in range(plan.bands)],
-        "data gain values": metadata.scales,
-        "data offset values": metadata.offsets,
-    }
-    return fields | {key: format_list(values) for key, values in lists.items() if values}

@@ -19,7 +19,7 @@ from rasterio.windows import Window
 from ..._errors import InputError
 from .._lazy import Box, LazyArray
 from . import INPUT_SUFFIXES
-from .base import Contents
+from .base import CODEC_THREADS, Contents
 from .gdal_metadata import read_metadata, stac_path
 from .variables import choose
 
@@ -31,7 +31,8 @@ CACHE_BYTES = 128 * 2**20
 @contextmanager
 def environment() -> Iterator[None]:
     """Provide GDAL's settings for one step. They belong to a thread, so they cannot span a file's life."""
-    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_TIFF_INTERNAL_MASK=True):
+    threads = str(CODEC_THREADS.get() or "ALL_CPUS")
+    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_NUM_THREADS=threads, GDAL_TIFF_INTERNAL_MASK=True):
         yield
 
 

@@ -21,6 +21,7 @@ from .envi_header import other_fields
 _STALE = re.compile(
     r"STATISTICS_|NETCDF_|Band_\d+$|TIFFTAG_M..SAMPLEVALUE|_FillValue$|(ns|bidx)$|(?!NC_GLOBAL).*#"
 )
+_STACK_DESCRIPTIONS = ('{"shape":', "ImageJ=")  # They would mislead other readers of the output.
 _IMAGERY = {"CENTRAL_WAVELENGTH_UM": "wavelength", "FWHM_UM": "fwhm"}
 _STAC = {"center_wavelength": "wavelength", "full_width_half_max": "fwhm"}
 
@@ -155,7 +156,9 @@ def _other_items(items: dict[str, str]) -> dict[str, str]:
     return {
         re.sub("[:=]", "_", key): text  # GDAL would split the name there.
         for key, text in items.items()
-        if not _STALE.match(key) and plain_key(key) not in SPECTRAL_KEYS
+        if not _STALE.match(key)
+        and not text.startswith(_STACK_DESCRIPTIONS)
+        and plain_key(key) not in SPECTRAL_KEYS
     }
 
 

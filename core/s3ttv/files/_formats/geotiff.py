@@ -45,7 +45,6 @@ def create(path: Path, plan: Plan) -> Iterator[Write]:
         compress="deflate",
         zlevel=1,  # Measured values compress little better at higher levels, which are much slower.
         predictor=3 if plan.dtype.kind == "f" else 2,
-        num_threads="all_cpus",
         bigtiff="if_safer",
     )
     with ExitStack() as stack:

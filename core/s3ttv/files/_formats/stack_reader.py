@@ -21,6 +21,7 @@ from .base import Contents
 from .variables import choose
 
 METADATA_TAG = 65123  # From TIFF's range for private use. It holds `Metadata` as JSON.
+TIFF_UNITS = {2: "inch", 3: "cm"}
 _CHANNEL_LETTERS = "CES"  # tifffile's names for channels, wavelengths and colour samples.
 _UNNAMED_LETTERS = "QI"
 
@@ -50,7 +51,9 @@ def read(path: Path, tiff: TiffFile, variable: str | None, stack: ExitStack) -> 
     elif tiff.is_imagej:
         metadata = _imagej_metadata(tiff, bands)
     else:
-        metadata = Metadata(layout="array")
+        metadata = Metadata(
+            layout="array", pixel_size=_resolution(tiff, TIFF_UNITS.get(tiff.pages.first.resolutionunit))
+        )
     if channel_axis is None and len(series.shape) > 2:
         notes.append(f"The axes are {series.axes}, with no channels, so each plane is taken by itself.")
     return Contents(
@@ -86,6 +89,8 @@ def _data(path: Path, tiff: TiffFile, series: Any, stack: ExitStack) -> LazyArra
 
 def _channel_axis(axes: str, shape: tuple[int, ...], imagej: bool) -> tuple[int | None, bool]:
     """Return the channel axis, and whether it is a guess."""
+    if axes.endswith("S"):  # Even beside channels, or the samples would be taken for columns.
+        return len(axes) - 1, False
     for letter in _CHANNEL_LETTERS:
         if letter in axes:
             return axes.index(letter), False
@@ -144,10 +149,7 @@ def _lsm_metadata(tiff: TiffFile, bands: int, notes: list[str]) -> Metadata:
 def _imagej_metadata(tiff: TiffFile, bands: int) -> Metadata:
     info = tiff.imagej_metadata or {}
     unit = str(info.get("unit", "")).replace("\\u00B5", "µ")
-    sizes = {}
-    if unit:
-        resolution = tiff.pages.first.resolution
-        sizes = {axis: (1 / pixels, unit) for axis, pixels in zip("XY", resolution, strict=True) if pixels}
+    sizes = _resolution(tiff, unit)
     if "spacing" in info:
         sizes["Z"] = (float(info["spacing"]), str(info.get("zunit", unit)))
     if "finterval" in info:
@@ -155,3 +157,13 @@ def _imagej_metadata(tiff: TiffFile, bands: int) -> Metadata:
     labels = info.get("Labels", ())
     names = tuple(labels) if isinstance(labels, list) and len(labels) == bands else None
     return Metadata(layout="imagej", band_names=names, pixel_size=sizes)
+
+
+def _resolution(tiff: TiffFile, unit: str | None) -> dict[str, tuple[float, str]]:
+    if not unit or "XResolution" not in tiff.pages.first.tags:
+        return {}
+    return {
+        axis: (1 / pixels, unit)
+        for axis, pixels in zip("XY", tiff.pages.first.resolution, strict=True)
+        if pixels
+    }

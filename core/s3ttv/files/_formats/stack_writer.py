@@ -18,7 +18,7 @@ from .._raw import RawArray
 from .._spectral import MICROMETERS_PER
 from .base import Plan, Write, reordered
 from .stack_layout import CLASSIC_TIFF_BYTES, stack_layout
-from .stack_reader import METADATA_TAG
+from .stack_reader import METADATA_TAG, TIFF_UNITS
 
 _HYPERSTACK = "TZCYX"
 _OME_UNITS = {"um": "µm", "micron": "µm", "microns": "µm", "μm": "µm", "inch": "in", "sec": "s"}
@@ -29,7 +29,7 @@ def create(path: Path, plan: Plan) -> Iterator[Write]:
     layout = stack_layout(path, plan)
     order = list(range(len(plan.shape)))
     if layout == "array":
-        arguments: dict[str, Any] = {"photometric": "minisblack", "ome": False}
+        arguments = _array_arguments(plan)
     else:
         letters = _letters(plan)
         if layout == "imagej" or letters[-2:] != "YX":
@@ -73,6 +73,22 @@ def _letters(plan: Plan) -> str:
     return "".join(letters[axis] for axis in range(len(plan.shape)))
 
 
+def _array_arguments(plan: Plan) -> dict[str, Any]:
+    arguments: dict[str, Any] = {"ome": False, "photometric": "minisblack"}
+    axes = plan.metadata.axes or ""
+    if len(axes) == len(plan.shape):
+        arguments["metadata"] = {"axes": axes}
+        if axes.endswith("S"):
+            arguments |= {
+                "planarconfig": "contig",
+                "photometric": "rgb" if plan.shape[-1] == 3 else "minisblack",
+            }
+    for code, unit in TIFF_UNITS.items():
+        if plan.metadata.pixel_size.get("X", (1, ""))[1] == unit:
+            arguments |= {"resolution": _resolution(plan), "resolutionunit": code}
+    return arguments
+
+
 def _ome_arguments(plan: Plan, axes: str) -> dict[str, Any]:
     metadata = plan.metadata
     items: dict[str, Any] = {"axes": axes, "Channel": {}}
@@ -102,8 +118,11 @@ def _imagej_arguments(plan: Plan, axes: str) -> dict[str, Any]:
     if plan.metadata.band_names:
         planes = math.prod(plan.shape[axis] for axis in plan.other_axes[:-2])
         items["Labels"] = list(plan.metadata.band_names) * planes
-    resolution = tuple(1 / sizes[axis][0] if axis in sizes else 1 for axis in "XY")
-    return {"imagej": True, "photometric": "minisblack", "metadata": items, "resolution": resolution}
+    return {"imagej": True, "photometric": "minisblack", "metadata": items, "resolution": _resolution(plan)}
+
+
+def _resolution(plan: Plan) -> tuple[float, ...]:
+    return tuple(1 / plan.metadata.pixel_size.get(axis, (1, ""))[0] for axis in "XY")
 
 
 def _printable(text: str) -> str:

@@ -14,6 +14,8 @@ from ..._errors import InputError
 from .._raw import check_length
 from . import stack_reader
 from .base import Contents
+from .envi_header import is_header, read_header
+from .envi_metadata import with_header
 
 GDAL_METADATA_TAG = 42112
 COLOR_BANDS = 4  # Up to red, green, blue and alpha, a TIFF may be an ordinary picture.
@@ -27,7 +29,16 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
             return stack_reader.read(path, tiff, variable, stack)
     from . import gdal
 
-    return gdal.read(path, variable, stack)
+    contents = gdal.read(path, variable, stack)
+    # When ENVI saves a TIFF, the wavelengths go into a header beside it.
+    header = path.with_suffix(".hdr")
+    if header.is_file() and b"TIFF" in header.read_bytes() and is_header(header):
+        fields = read_header(header)
+        if fields.get("file type") == "TIFF":
+            bands = contents.data.shape[2]
+            contents.metadata = with_header(contents.metadata, header, fields, bands, contents.notes)
+            contents.files = [*contents.files, header]
+    return contents
 
 
 def is_whole(path: Path) -> bool:
