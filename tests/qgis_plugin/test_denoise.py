@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from s3ttv.files import open_raster
 
 import s3ttv
+from s3ttv.files import open_raster
 
 from . import harness, scenes
 
@@ -60,7 +60,7 @@ def test_bands_and_envi_output_from_the_shell(profile, scene, tmp_path):
 @pytest.mark.parametrize("transform", [scenes.NORTH_UP, scenes.ROTATED], ids=["north-up", "rotated"])
 def test_example_model(profile, scene, tmp_path, transform):
     path = scenes.write(tmp_path / "scène 2.tif", scene.cube, transform, scenes.NODATA)
-    outputs = {"denoise:Denoised": tmp_path / "denoised.tif", "index:NDVI": tmp_path / "ndvi.tif"}
+    outputs = {"denoise:Clean": tmp_path / "denoised.tif", "index:NDVI": tmp_path / "ndvi.tif"}
     extent = scenes.extent((2, 40), (4, 44), transform)
     model = profile.plugin / "models" / "clip_denoise_ndvi.model3"
     profile.run(model, INPUT=path, EXTENT=extent, RED=3, NIR=5, **outputs)

@@ -71,12 +71,15 @@ def test_web_map_is_refused(qgis, tmp_path):
 
 def test_users_nodata_counts_beside_the_files(qgis, scene, tmp_path, denoised):
     cube = scene.cube.copy()
-    cube[20:30, 20:25], cube[20:30, 25:30] = 20_000, 25_000
+    cube[20:30, 20:25], cube[20:30, 25:30] = 12_001, 25_000
     path = scenes.write(tmp_path / "in.tif", cube, nodata=scenes.NODATA, scale=1e-4)
-    result = denoised(qgis.add_raster(path, nodata=[(2, 2), (2.4, 2.6)]))  # As shown: after the scale.
-    missing = (cube == scenes.NODATA) | (cube >= 20_000)
+    result = denoised(
+        qgis.add_raster(path, nodata=[(1.2001, 1.2001), (2.4, 2.6)])
+    )  # As shown: after the scale.
+    missing = (cube == scenes.NODATA) | (cube >= 12_001)
     np.testing.assert_allclose(result[~missing], s3ttv.denoise(cube, mask=missing)[~missing], atol=TOLERANCE)
-    assert np.all((result == cube) | (result == scenes.NODATA), where=missing)
+    np.testing.assert_array_equal(np.isnan(result), missing)
+    assert np.isnan(scenes.description(tmp_path / "out.tif")["nodata"])
 
 
 def test_files_nodata_can_be_switched_off(qgis, tmp_path, denoised):

@@ -1,5 +1,6 @@
 """The QGIS desktop under Xvfb: Install from ZIP, the menu, the dialog and the batch dialog."""
 
+import ast
 import json
 import shutil
 import subprocess
@@ -40,7 +41,7 @@ def seen(archive, profile, folder):
 def test_install_from_zip_adds_the_menu_and_offers_the_set_up(seen):
     assert seen["menu"] == ["Denoise…", "Example model…", "Set up…"]
     assert seen["reminder"] == "s3ttv:setup"
-    assert seen["model"] == ["area", "clip", "denoise", "index"]
+    assert seen["model"] == {"area": [], "clip": [], "denoise": [], "index": []}  # No step has a fault.
 
 
 def test_dialog_and_batch_dialog_give_the_command_lines_pixels(seen, folder):
@@ -49,6 +50,15 @@ def test_dialog_and_batch_dialog_give_the_command_lines_pixels(seen, folder):
 
 
 def test_result_loads_with_the_inputs_bands_and_stretch(seen):
-    assert seen["result"]["bands"] == seen["input"]["bands"] == [32, 10, 4]
-    assert seen["without_band_1"]["bands"] == [31, 9, 3]
-    assert seen["result"]["red"] == seen["without_band_1"]["red"] == [100, 5000]
+    assert seen["result"]["bands"] == seen["input"]["bands"] == [10, 5, 2]
+    assert seen["without_band_1"]["bands"] == [9, 4, 1]
+    assert seen["result"]["red"] == seen["without_band_1"]["red"] == [100, 4500]
+
+
+def test_warning_map_loads_as_an_overlay(seen):
+    assert seen["warning_opacity"] == [0, 255]
+
+
+def test_history_holds_python_that_can_be_run_again(seen):
+    parameters = ast.literal_eval(ast.parse(seen["history"]).body[0].value.args[1])
+    assert parameters["VALUE_RANGE"] is None

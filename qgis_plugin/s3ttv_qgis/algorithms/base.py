@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingUtils
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingUtils, QgsRasterLayer
 from qgis.PyQt.QtGui import QIcon
 
 from ..bundled import InputError, Option
@@ -47,10 +48,18 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def source(self, parameters: dict[str, Any], name: str, context: Any) -> tuple[Any, Source]:
         """Return a raster parameter's layer, and its snapshot."""
+        layer = self._raster_layer(parameters, name, context)
+        return layer, Source.from_layer(layer)
+
+    def _raster_layer(self, parameters: dict[str, Any], name: str, context: Any) -> Any:
         layer = self.parameterAsRasterLayer(parameters, name, context)
+        value = parameters.get(name)
+        if layer is None and value and isinstance(value, str):
+            # QGIS 3.22 takes only existing paths, not GDAL's names for a sub-dataset or a file in a ZIP.
+            layer = QgsRasterLayer(value, os.path.basename(value), "gdal")
         if layer is None or not layer.isValid():
             raise InputError(self.invalidRasterError(parameters, name))
-        return layer, Source.from_layer(layer)
+        return layer
 
     # What QGIS calls.
 
@@ -81,13 +90,18 @@ class Algorithm(QgsProcessingAlgorithm):
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.define()
 
+    def preprocessParameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        return options.normalised(self.parameterDefinitions(), parameters)
+
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        definitions = self.parameterDefinitions()
+        rasters = [definition.name() for definition in definitions if definition.type() == "raster"]
         try:
             options.read_options(self, parameters, context, warn=lambda message: None)
+            layers = {name: self._raster_layer(parameters, name, context) for name in rasters}
         except InputError as error:
             return False, str(error)
-        indexed = options.with_choices_as_indices(self.parameterDefinitions(), parameters)
-        return super().checkParameterValues(indexed, context)
+        return super().checkParameterValues({**self.preprocessParameters(parameters), **layers}, context)
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         with _readable_errors():

@@ -17,7 +17,7 @@ from qgis.core import (
 
 from ..bundled import OPTIONS, InputError
 from ..layers.grid import Mask, pixel_window
-from ..layers.style import InputLook
+from ..layers.style import WARNING_LEVEL, InputLook, WarningLook
 from . import findings
 from .base import Algorithm
 from .job import Job
@@ -28,7 +28,7 @@ PARTS = {
     "stripes": ("Removed stripes", "The stripes that were removed."),
     "sparse": ("Removed impulses", "The sparse part: the isolated samples that were replaced."),
     "residual": ("Removed noise", "The residual. It should look like noise, and show nothing of the scene."),
-    "warning_map": ("Warning map", "Where this is above 5, something real may have been removed."),
+    "warning_map": ("Warning map", f"Above {WARNING_LEVEL}, something real may have been removed."),
 }
 
 
@@ -47,8 +47,8 @@ class Denoise(Algorithm):
         "<b>Extent and bands</b> crop the result. Try a small extent first on a large scene.\n"
         "<b>Mask.</b> Pixels under the mask, such as clouds, take no part and come back as they were. So "
         "does nodata, including what you added in the layer's properties.\n"
-        "<b>Checking.</b> The removed noise should show nothing of the scene. Where the warning map is above "
-        "5, something real may have been removed. The report has a quick-look and each band's noise.\n"
+        "<b>Checking.</b> The removed noise should show nothing of the scene. Where the warning map is "
+        "red, something real may have been removed. The report has a quick-look and each band's noise.\n"
         "Rest the pointer on any parameter for its help."
     )
 
@@ -126,6 +126,7 @@ class Denoise(Algorithm):
         )
         findings.record(job, report)
         self.look.apply_on_loading(job.results["OUTPUT"], job.context)
+        WarningLook().apply_on_loading(job.results.get("OUTPUT_WARNING_MAP"), job.context)
 
     def _mask_file(self, job: Job) -> str | None:
         if self.mask is None:

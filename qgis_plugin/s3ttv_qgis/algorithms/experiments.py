@@ -12,13 +12,14 @@ from qgis.core import (
     QgsProcessingParameterRasterLayer,
 )
 
-from ..bundled import COMPARE_OPTIONS, OPTIONS, SIMULATE_OPTIONS, Option
+from ..bundled import CASES, COMPARE_OPTIONS, OPTIONS, SIMULATE_OPTIONS, Option
 from ..layers.style import InputLook
 from . import findings
 from .base import Algorithm
 from .job import Job
 
 TABLE = QgsProcessing.SourceType.TypeVector
+CASE = "{}: sigma {:.0%}, impulses {:.0%}, stripes {:.0%}"
 
 
 class EstimateNoise(Algorithm):
@@ -65,7 +66,8 @@ class AddNoise(Algorithm):
         "To learn how well Denoise works on your kind of data, add noise to a clean scene, denoise it, and "
         "compare the result with the clean scene.\n"
         f"<b>Noise case.</b> {SIMULATE_OPTIONS['case'].help}\n"
-        "Nodata stays as it is, and the same seed gives the same noise."
+        + "<br>".join(CASE.format(case, *levels) for case, levels in CASES.items())
+        + "\nNodata stays as it is, and the same seed gives the same noise."
     )
 
     def define(self) -> None:

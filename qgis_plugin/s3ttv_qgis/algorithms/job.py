@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsWkbTypes
+from qgis.core import QgsProcessingOutputLayerDefinition, QgsWkbTypes
 from qgis.PyQt.QtCore import QCoreApplication, QThread
 
 from ..bundled import InputError
@@ -60,11 +60,15 @@ class Job:
     def output(self, name: str) -> str | None:
         """Return where the worker is to write a file output, or None if the user skips it."""
         definition = self.algorithm.parameterDefinition(name)
-        if not self.parameters.get(name) and definition.flags() & definition.Flag.FlagOptional:
+        if _is_blank(self.parameters.get(name)) and definition.flags() & definition.Flag.FlagOptional:
             return None
         is_raster = definition.type() == "rasterDestination"
         read = self.algorithm.parameterAsOutputLayer if is_raster else self.algorithm.parameterAsFileOutput
         self.results[name] = read(self.parameters, name, self.context)
+        if self.context.willLoadLayerOnCompletion(self.results[name]):
+            details = self.context.layerToLoadOnCompletionDetails(self.results[name])
+            if details.name == definition.description():  # Or a batch's layers would all have one name.
+                details.name = f"{details.name} ({self.algorithm.input.title})"
         return self.workspace.stage(self.results[name])
 
     def table(self, name: str, path: Path) -> None:
@@ -77,3 +81,9 @@ class Job:
             if not sink.addFeatures(features):
                 raise InputError(f"{destination} cannot be written: {sink.lastError()}")
             self.results[name] = destination
+
+
+def _is_blank(destination: Any) -> bool:
+    if isinstance(destination, QgsProcessingOutputLayerDefinition):  # The batch dialog wraps empty cells too.
+        return destination.sink.staticValue() == ""
+    return not destination

@@ -22,6 +22,7 @@ from ..bundled import OPTIONS, InputError, Option, check_options
 # A spin box rounds to its decimals. Options with a default are plain factors; the others may be tiny.
 FACTOR_DECIMALS = 3
 FINE_DECIMALS = 9
+EMPTY_RANGES = ("None,None", [None, None])
 
 
 def described(parameter: Any, help: str, *, advanced: bool = False) -> Any:
@@ -77,13 +78,17 @@ def number(
     return parameter
 
 
-def with_choices_as_indices(definitions: Iterable[Any], parameters: dict[str, Any]) -> dict[str, Any]:
-    """Let scripts write METHOD=full. QGIS itself knows a choice only by its index."""
+def normalised(definitions: Iterable[Any], parameters: dict[str, Any]) -> dict[str, Any]:
+    """Return the parameters in the form that all of QGIS can handle."""
     parameters = dict(parameters)
     for definition in definitions:
-        value = parameters.get(definition.name())
+        name, value = definition.name(), parameters.get(definition.name())
+        # Scripts may write METHOD=full, but QGIS knows a choice only by its index.
         if definition.type() == "enum" and isinstance(value, str) and value.lower() in definition.options():
-            parameters[definition.name()] = definition.options().index(value.lower())
+            parameters[name] = definition.options().index(value.lower())
+        # The dialog's empty range goes into the history as [nan,nan], which fails when it is run again.
+        if definition.type() == "range" and value in EMPTY_RANGES:
+            parameters[name] = None
     return parameters
 
 
@@ -96,7 +101,7 @@ def read(definition: Any, parameters: dict[str, Any], context: Any) -> Any:
         value = definition.defaultValue()
     if _is_unset(value):
         return None
-    plain = with_choices_as_indices([definition], {definition.name(): value})
+    plain = normalised([definition], {definition.name(): value})
     # A model passes on any value unchecked, and QGIS's readers would quietly take the default instead.
     if not definition.checkValueIsAcceptable(plain[definition.name()], context):
         raise InputError(f"{value!r} is not a value that {definition.name()} can take.")

@@ -21,7 +21,7 @@ class Setup(Algorithm):
     TAGS = "install,dependencies,python,environment,repair"
     HELP = (
         "Downloads the Python packages that S3TTV needs. Press Run, once.\n"
-        "It takes a few minutes and about 700 MB. The packages go into the folder <i>s3ttv</i> in your QGIS "
+        "It takes a few minutes and about 800 MB. The packages go into the folder <i>s3ttv</i> in your QGIS "
         "profile. The Python of QGIS and your other plugins are not changed, and deleting that folder undoes "
         "everything. The download uses the proxy in QGIS's network settings.\n"
         "It is safe to cancel, and to run again. A second run checks the packages and repairs them.\n"
@@ -69,4 +69,4 @@ class Setup(Algorithm):
 
     def _try_out(self, job: Job) -> None:
         job.feedback.setProgressText("Denoising a test scene, which prepares the code for this computer")
-        job.call("try_out", folder=str(job.workspace.scratch))
+        job.call("try_out")

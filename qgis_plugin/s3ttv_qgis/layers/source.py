@@ -29,8 +29,8 @@ Ranges = list[list[tuple[float, float]]]
 class Source:
     """A snapshot of a layer, which is safe to use on another thread and after the layer is removed.
 
-    `nodata` is None if the layer's nodata is the file's. Otherwise it has, for each band, the closed
-    ranges of stored values that QGIS treats as nodata.
+    `nodata` is None if the layer's is the file's. Otherwise it is the one stored value that QGIS treats as
+    nodata or, if there are several, each band's closed ranges of them.
     """
 
     title: str
@@ -40,7 +40,7 @@ class Source:
     driver: str
     shape: tuple[int, int, int]
     files: list[str]
-    nodata: Ranges | None
+    nodata: float | Ranges | None
 
     @classmethod
     def from_layer(cls, layer: Any) -> Source:
@@ -102,21 +102,26 @@ def _web_map_error(layer: Any) -> InputError:
     )
 
 
-def _nodata(provider: Any) -> Ranges | None:
+def _nodata(provider: Any) -> float | Ranges | None:
     bands = range(1, provider.bandCount() + 1)
     ignored = any(
         provider.sourceHasNoDataValue(band) != provider.useSourceNoDataValue(band) for band in bands
     )
     if not ignored and not any(provider.userNoDataValues(band) for band in bands):
         return None
-    return [_band_nodata(provider, band) for band in bands]
+    ranges = [_band_nodata(provider, band) for band in bands]
+    values = {end for band in ranges for ends in band for end in ends}
+    return values.pop() if len(values) == 1 and all(ranges) else ranges
 
 
 def _band_nodata(provider: Any, band: int) -> list[tuple[float, float]]:
     def stored(value: float, unbounded: float) -> float:
         """Undo the band's scale: users type values as QGIS shows them."""
         shown = unbounded if math.isnan(value) else value
-        return (shown - provider.bandOffset(band)) / (provider.bandScale(band) or 1)
+        unscaled = (shown - provider.bandOffset(band)) / (provider.bandScale(band) or 1)
+        # The division leaves 0.3 / 0.0001 just short of 3000, which no stored integer would equal.
+        whole = round(unscaled, 0)
+        return whole if math.isclose(unscaled, whole) else unscaled
 
     ranges = []
     nodata = provider.sourceNoDataValue(band)

@@ -1,22 +1,54 @@
-"""Giving a result the look of its input, so that switching it on and off shows what changed."""
+"""How results look when they load. Styled like its input, a result shows what changed when switched off."""
 
 from __future__ import annotations
 
+import math
 from typing import Any, ClassVar
 
-from qgis.core import QgsMapLayer, QgsProcessingLayerPostProcessorInterface
+from qgis.core import (
+    QgsColorRampShader,
+    QgsMapLayer,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsRasterShader,
+    QgsSingleBandPseudoColorRenderer,
+)
+from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument
 
+WARNING_LEVEL = 5  # In standard deviations, as `s3ttv.Restoration` documents it.
 LOOK = QgsMapLayer.StyleCategory.Symbology
 # The attributes in which QGIS's renderers store band numbers. A number below 1 means no band.
 BAND_ATTRIBUTES = ("redBand", "greenBand", "blueBand", "grayBand", "band", "alphaBand")
 
 
-class InputLook(QgsProcessingLayerPostProcessorInterface):
-    """Applies the band combination, stretch and CRS that a layer had when the run began."""
+class Look(QgsProcessingLayerPostProcessorInterface):
+    """Styles an output if QGIS loads it after the run. A subclass writes `apply`."""
+
+    HEIGHT: ClassVar[int]  # From QGIS 3.32 on, higher ones load above lower ones.
 
     # QGIS takes the C++ half alone. Without a reference the Python half dies, and is never called.
-    _waiting: ClassVar[list[InputLook]] = []
+    _waiting: ClassVar[list[Look]] = []
+
+    def apply(self, layer: Any) -> None:
+        raise NotImplementedError
+
+    def apply_on_loading(self, path: str | None, context: Any) -> None:
+        if path and context.willLoadLayerOnCompletion(path):
+            self._waiting.append(self)
+            details = context.layerToLoadOnCompletionDetails(path)
+            details.setPostProcessor(self)
+            details.layerSortKey = self.HEIGHT
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        self.apply(layer)
+        layer.triggerRepaint()
+        self._waiting.remove(self)
+
+
+class InputLook(Look):
+    """The band combination, stretch and CRS that a layer had when the run began."""
+
+    HEIGHT = 1
 
     def __init__(self, layer: Any, bands: list[int] | None = None) -> None:
         """`bands` are the input's bands that the result has, counted from 1."""
@@ -26,18 +58,30 @@ class InputLook(QgsProcessingLayerPostProcessorInterface):
         layer.exportNamedStyle(self._style, categories=LOOK)
         self._usable = not bands or _renumber_bands(self._style, bands)
 
-    def apply_on_loading(self, path: str, context: Any) -> None:
-        if context.willLoadLayerOnCompletion(path):
-            self._waiting.append(self)
-            context.layerToLoadOnCompletionDetails(path).setPostProcessor(self)
-
-    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+    def apply(self, layer: Any) -> None:
         if self._usable:
             layer.importNamedStyle(self._style, LOOK)
         if self._crs.isValid():
             layer.setCrs(self._crs)
-        layer.triggerRepaint()
-        self._waiting[:] = [look for look in self._waiting if look is not self]
+
+
+class WarningLook(Look):
+    """An overlay that is red where the warning map is high, and clear elsewhere."""
+
+    HEIGHT = 2
+
+    def apply(self, layer: Any) -> None:
+        classes = QgsColorRampShader()
+        classes.setColorRampType(QgsColorRampShader.Type.Discrete)
+        classes.setColorRampItemList(
+            [
+                QgsColorRampShader.ColorRampItem(WARNING_LEVEL, QColor("transparent"), "Like noise"),
+                QgsColorRampShader.ColorRampItem(math.inf, QColor("red"), f"Check (above {WARNING_LEVEL})"),
+            ]
+        )
+        shader = QgsRasterShader()
+        shader.setRasterShaderFunction(classes)
+        layer.setRenderer(QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader))
 
 
 def _renumber_bands(style: Any, bands: list[int]) -> bool:

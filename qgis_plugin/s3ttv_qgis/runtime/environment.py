@@ -21,7 +21,7 @@ ISOLATED = ("-I", "-X", "utf8")
 # Exits with 0 on a 64-bit Python (Numba has no others) that is new enough and can download.
 SUITABILITY_TEST = "import ssl, sys; sys.exit(sys.version_info < {oldest} or sys.maxsize < 2**32)"
 # pip gives no total, so the bar nears its end with each line. It is half way after this many.
-HALF_WAY_LINES = 25
+HALF_WAY_LINES = 12
 
 
 class SetupError(Exception):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
+import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import s3ttv
@@ -71,11 +72,12 @@ def can_read(send: Send, name: str, shape: list[int]) -> bool:
     return True
 
 
-def try_out(send: Send, folder: str) -> None:
+def try_out(send: Send) -> None:
     """Denoise a small file. That proves the packages, and compiles the kernels before the first real run."""
-    noisy, clean = Path(folder) / "noisy.tif", Path(folder) / "clean.tif"
-    files.write_raster(noisy, s3ttv.simulate(s3ttv.demo_scene(shape=TEST_SHAPE).cube), overwrite=True)
-    files.denoise_file(noisy, clean, overwrite=True, **_callbacks(send))
+    folder = tempfile.mkdtemp()  # Inside the job's scratch folder, which the plugin removes.
+    noisy, clean, page = (os.path.join(folder, name) for name in ("noisy.tif", "clean.tif", "report.html"))
+    files.write_raster(noisy, s3ttv.simulate(s3ttv.demo_scene(shape=TEST_SHAPE).cube))
+    denoise(send, noisy, "Test", clean, html=page, window=None, bands=None, nodata=None)
 
 
 def _callbacks(send: Send, share: float = 1) -> dict[str, Any]:

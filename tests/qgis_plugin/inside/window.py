@@ -11,10 +11,18 @@ import traceback
 from pathlib import Path
 
 import pyplugin_installer
-from qgis.core import QgsApplication, QgsContrastEnhancement, QgsMultiBandColorRenderer, QgsProject
+from qgis.core import (
+    QgsApplication,
+    QgsContrastEnhancement,
+    QgsMultiBandColorRenderer,
+    QgsProcessingContext,
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+    QgsReferencedRectangle,
+)
 from qgis.gui import QgsModelDesignerDialog, QgsProcessingAlgorithmDialogBase
-from qgis.PyQt.QtCore import QTimer
-from qgis.PyQt.QtWidgets import QApplication, QPushButton
+from qgis.PyQt.QtCore import Qt, QTimer
+from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QPushButton
 from qgis.utils import iface
 
 FOLDER = Path(os.environ["WINDOW_TEST_FOLDER"])
@@ -25,6 +33,11 @@ def wait(until):
     while not until():
         QApplication.processEvents()
         time.sleep(0.01)
+
+
+def pause():
+    end = time.monotonic() + 1
+    wait(lambda: time.monotonic() > end)
 
 
 def window(kind):
@@ -64,45 +77,60 @@ def look(layer):
 def add_scene():
     layer = iface.addRasterLayer(str(FOLDER / "scene.tif"), "scene")
     count = layer.bandCount()
-    renderer = QgsMultiBandColorRenderer(layer.dataProvider(), count * 4 // 5, count // 4, count // 10)
+    renderer = QgsMultiBandColorRenderer(layer.dataProvider(), count // 4, count // 8, count // 20)
     for colour in ("Red", "Green", "Blue"):
         stretch = QgsContrastEnhancement(layer.dataProvider().dataType(1))
         stretch.setContrastEnhancementAlgorithm(stretch.ContrastEnhancementAlgorithm.StretchToMinimumMaximum)
         stretch.setMinimumValue(100)
-        stretch.setMaximumValue(5000)
+        stretch.setMaximumValue(4500)
         getattr(renderer, f"set{colour}ContrastEnhancement")(stretch)
     layer.setRenderer(renderer)
     return layer
 
 
-def denoise(dialog):
+def result_of(dialog, **parameters):
+    """Fill in the dialog, press Run, and return the layer that is loaded."""
     project = QgsProject.instance()
+    project.removeMapLayers([layer.id() for layer in project.mapLayersByName("Denoised (scene)")])
+    dialog.setParameters({**dialog.createProcessingParameters(), **parameters})
     press_run(dialog)
-    (result,) = project.mapLayersByName("Denoised")
+    (result,) = project.mapLayersByName("Denoised (scene)")
+    return result
+
+
+def denoise(dialog, scene):
+    result = result_of(dialog)
     seen["result"] = {"source": result.source(), **look(result)}
-    photograph(dialog)
-
-    result.setName("First result")
-    (scene,) = project.mapLayersByName("scene")
+    command = dialog.algorithm().asPythonCommand(dialog.createProcessingParameters(), QgsProcessingContext())
+    seen["history"] = command
+    lower_part = scene.extent()
+    lower_part.setYMaximum(lower_part.yMaximum() - lower_part.height() * 0.4)
+    result_of(dialog, EXTENT=QgsReferencedRectangle(lower_part, scene.crs()))
+    photograph(dialog, scene)
+    warnings = QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", QgsProject.instance())
     bands = list(range(2, scene.bandCount() + 1))
-    dialog.setParameters({**dialog.createProcessingParameters(), "BANDS": bands})
-    press_run(dialog)
-    seen["without_band_1"] = look(*project.mapLayersByName("Denoised"))
+    seen["without_band_1"] = look(result_of(dialog, BANDS=bands, OUTPUT_WARNING_MAP=warnings))
+    shader = QgsProject.instance().mapLayersByName("Warning map (scene)")[0].renderer().shader()
+    seen["warning_opacity"] = [shader.shade(level)[-1] for level in (4.0, 6.0)]
 
 
-def photograph(dialog):
-    dialog.showParameters()
-    dialog.setGeometry(500, 60, 780, 660)
-    iface.messageBar().clearWidgets()
-    canvas = iface.mapCanvas()
-    extent = canvas.fullExtent()
-    extent.setXMaximum(
-        extent.xMinimum() + extent.width() * canvas.width() / (490 - canvas.mapToGlobal(canvas.pos()).x())
+def photograph(dialog, scene):
+    iface.mainWindow().findChild(QDockWidget, "Browser").hide()
+    iface.mainWindow().resizeDocks(
+        [iface.mainWindow().findChild(QDockWidget, "Layers")], [160], Qt.Orientation.Horizontal
     )
+    iface.messageBar().clearWidgets()
+    dialog.showParameters()
+    dialog.setGeometry(520, 28, 760, 692)
+    pause()
+    canvas, extent = iface.mapCanvas(), scene.extent()
+    # The scene fills the strip of the map that the dialog leaves free.
+    free = dialog.x() - canvas.mapToGlobal(canvas.pos()).x()
+    extent.setXMaximum(extent.xMinimum() + extent.width() * canvas.width() / free)
     canvas.setExtent(extent)
     canvas.refresh()
-    settled = time.monotonic() + 1
-    wait(lambda: time.monotonic() > settled and not canvas.isDrawing())
+    pause()
+    wait(lambda: not canvas.isDrawing())
     QApplication.primaryScreen().grabWindow(0).save(str(FOLDER / "dialog.png"))
 
 
@@ -114,7 +142,7 @@ def batch(layer):
     panel = dialog.mainWidget()
     panel.addRow()
     for row, wrappers in enumerate(panel.wrappers):
-        wrappers[panel.parameter_to_column["INPUT"]].setParameterValue(layer.source(), panel.context)
+        wrappers[panel.parameter_to_column["INPUT"]].setParameterValue(layer.source(), QgsProcessingContext())
         cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT"])
         cell.setValue(str(FOLDER / f"batch {row}.tif"))
     press_run(dialog)
@@ -134,10 +162,11 @@ def main():
     os.environ["S3TTV_PYTHON"] = os.environ["WINDOW_TEST_PYTHON"]
     layer = add_scene()
     seen["input"] = look(layer)
-    in_dialog(menu_entries()["Denoise…"].trigger, denoise)
+    in_dialog(menu_entries()["Denoise…"].trigger, lambda dialog: denoise(dialog, layer))
     batch(layer)
     menu_entries()["Example model…"].trigger()
-    seen["model"] = sorted(window(QgsModelDesignerDialog).model().childAlgorithms())
+    model = window(QgsModelDesignerDialog).model()
+    seen["model"] = {step: model.validateChildAlgorithm(step)[1] for step in model.childAlgorithms()}
 
 
 def guarded(step):
