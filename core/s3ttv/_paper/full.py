@@ -130,7 +130,7 @@ def solve_full(
         due = iteration % BALANCE_EVERY == 0
         objective = sum(split.update(image, due and 0 < iteration <= BALANCE_UNTIL, run) for split in splits)
         if iteration == SETTLE_AT:
-            for term, split in zip(prior.regularizer.terms, splits, strict=False):
+            for term, split in zip(prior.terms, splits, strict=False):
                 if term.stand_in is not None:
                     split.prox = term.stand_in(split.copy)
         if due:

@@ -20,7 +20,7 @@ def bytes_per_sample(options: Options) -> float:
     """Return the working memory that `solve` needs for each sample of a float32 tile."""
     layout = Layout.from_options(options)
     cubes = float(CUBES[options.method])
-    for term in REGULARIZERS[options.regularizer].terms:
+    for term in REGULARIZERS[options.regularizer]:
         copies = BLOCK_COPIES[options.method] * layout.cover(term)
         cubes += len(term.differences) * (PADDING * copies + 1 if term.in_blocks else copies)
     return 4 * cubes

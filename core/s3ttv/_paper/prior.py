@@ -12,12 +12,13 @@ SAMPLE_SIDE = 16  # Noise of about this many pixels a side gives a regularizer's
 class Prior:
     """The operators and proxes of a regularizer's terms, for the image `start` and its level of noise."""
 
-    def __init__(self, regularizer: Regularizer, layout: Layout, start: np.ndarray, noise: float) -> None:
-        self.regularizer = regularizer
+    def __init__(self, terms: Regularizer, layout: Layout, start: np.ndarray, noise: float) -> None:
+        self.terms = terms
         self.layout = layout
-        self.operators = [Operator(term, layout, start) for term in regularizer.terms]
-        self.proxes = [term.make_prox(start, noise) for term in regularizer.terms]
+        self.operators = [Operator(term, layout, start) for term in terms]
+        self.proxes = [term.make_prox(start, noise) for term in terms]
         self.cover = max(operator.cover for operator in self.operators)
+        self.convex = all(term.stand_in is None for term in terms)
         self._shape = start.shape
 
     def value(self, cube: np.ndarray, run: Run) -> float:
@@ -37,5 +38,5 @@ class Prior:
         height, width = sorted(map(min, self.layout.block, self._shape))
         sides = [side * max(SAMPLE_SIDE // side, 2) for side in (height, width)]
         noise = np.random.default_rng(0).standard_normal((*sides, self._shape[2]), np.float32)
-        sample = Prior(self.regularizer, Layout((height, width), width, periodic=True), noise, 1.0)
+        sample = Prior(self.terms, Layout((height, width), width, periodic=True), noise, 1.0)
         return noise.size / (self.cover * sample.value(noise, run) or noise.size)

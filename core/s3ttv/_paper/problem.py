@@ -30,6 +30,10 @@ TOLERANCE = 1e-4  # Otherwise. Beyond it, the MPSNR moves by hundredths of a dB.
 # or when only rounding is left.
 BLIND_TOLERANCE = 2e-3
 ROUNDING_TOLERANCE = 2e-6
+# The weight with the best MPSNR followed the root of noise over detail, with about this factor, for all
+# regularizers, on four scenes and at noise from 1 to 10 % of the range. Above the limit it gained nothing.
+SMOOTHING = 0.9
+MOST_SMOOTHING = 16.0
 
 
 def check(shape: tuple[int, ...], options: Options) -> None:
@@ -115,7 +119,8 @@ def _solve_penalised(cube: np.ndarray, options: Options, scene: Scene, run: Run)
     typical = float(np.median(noise))
     prior = Prior(REGULARIZERS[options.regularizer], Layout.from_options(options), start, typical)
     unit = prior.noise_weight(run)
-    weight = options.strength * prior.regularizer.blind_weight * unit
+    detail = unit * prior.value(start, run) / max(np.count_nonzero(~np.isnan(cube)), 1)
+    weight = options.strength * unit * _smoothing(typical, detail)
     signal = math.sqrt(np.square(start).mean(dtype=np.float64)) or 1.0
     history = _new_history(options, max(BLIND_TOLERANCE * typical / signal, ROUNDING_TOLERANCE))
     penalty, box = Penalty(observed, weight * noise), units.box(options.value_range)
@@ -128,6 +133,14 @@ def _solve_penalised(cube: np.ndarray, options: Options, scene: Scene, run: Run)
         None if impulses is None else np.where(impulses, destriped - image, 0),
         _record(history, units, form="penalised", weight=weight, warnings=[]),
     )
+
+
+def _smoothing(noise: float, detail: float) -> float:
+    """Return the prior's weight in units of `Prior.noise_weight`.
+
+    `detail` is the level of noise to which the regularizer would give the same value as to the image.
+    """
+    return min(SMOOTHING * math.sqrt(noise / detail), MOST_SMOOTHING) if detail else MOST_SMOOTHING
 
 
 def _filled(cube: np.ndarray) -> np.ndarray:
@@ -174,7 +187,7 @@ def _warnings(shape: tuple[int, ...], options: Options, record: dict[str, Any]) 
             f"The solver did not converge in {record['iterations']} iterations. "
             "Raise max_iterations or tolerance."
         )
-    terms = REGULARIZERS[options.regularizer].terms
+    terms = REGULARIZERS[options.regularizer]
     if shape[2] == 1 and all(plane.spectral for term in terms for plane in term.differences):
         warnings.append(
             f"Regularizer {options.regularizer!r} compares bands, so it cannot smooth a single one. "

@@ -36,7 +36,7 @@ def solve_reference(
     gamma_y1, gamma_y2, gamma_y3 = [1 / total for total in row_sums], 1 / 2, 1 / 3
 
     while not history.finished:  # 1
-        decay = 1.0 if prior.regularizer.convex else NONCONVEX_DECAY**history.iterations
+        decay = 1.0 if prior.convex else NONCONVEX_DECAY**history.iterations
 
         pull = y3.copy()
         for operator, y in zip(prior.operators, y1, strict=True):

@@ -36,20 +36,7 @@ class Term:
     stand_in: Callable[[np.ndarray], norms.Prox] | None = None
 
 
-@dataclass(frozen=True)
-class Regularizer:
-    """A sum of terms.
-
-    `blind_weight` is its weight in the penalised form, in the units of `Prior.noise_weight`.
-    """
-
-    terms: tuple[Term, ...]
-    blind_weight: float
-
-    @property
-    def convex(self) -> bool:
-        return all(term.stand_in is None for term in self.terms)
-
+Regularizer = tuple[Term, ...]
 
 OMEGA = 0.05  # HSSTV's weight on the first-order differences, as in the paper.
 
@@ -58,21 +45,14 @@ DS = (Difference(NO_AXIS, spectral=True),)
 D_DS = tuple(replace(difference, spectral=True) for difference in D)
 HYBRID = D_DS + tuple(replace(difference, weight=OMEGA) for difference in D)
 
-_S3TTV = Term(D_DS, lambda *_: norms.nuclear, in_blocks=True)
 _SSTV = Term(D_DS, lambda *_: norms.l1)
-_HSSTV1 = Term(HYBRID, lambda *_: norms.l1)
-_HSSTV2 = Term(HYBRID, lambda *_: norms.l12)
-_FEW_EDGES = Term(D, norms.edge_limit, stand_in=norms.same_edges)
-_STV = Term(D, lambda *_: norms.nuclear_by_plane, in_blocks=True)
-_SSST = Term(D + DS, lambda *_: norms.nuclear, in_blocks=True)
 
-# Each weight gave about the best MPSNR on crops of airborne and laboratory scenes with Gaussian noise.
-REGULARIZERS = {
-    "s3ttv": Regularizer((_S3TTV,), blind_weight=6.0),
-    "sstv": Regularizer((_SSTV,), blind_weight=5.0),
-    "hsstv1": Regularizer((_HSSTV1,), blind_weight=3.5),
-    "hsstv2": Regularizer((_HSSTV2,), blind_weight=4.0),
-    "l0l1htv": Regularizer((_SSTV, _FEW_EDGES), blind_weight=5.0),
-    "stv": Regularizer((_STV,), blind_weight=1.0),
-    "ssst": Regularizer((_SSST,), blind_weight=1.4),
+REGULARIZERS: dict[str, Regularizer] = {
+    "s3ttv": (Term(D_DS, lambda *_: norms.nuclear, in_blocks=True),),
+    "sstv": (_SSTV,),
+    "hsstv1": (Term(HYBRID, lambda *_: norms.l1),),
+    "hsstv2": (Term(HYBRID, lambda *_: norms.l12),),
+    "l0l1htv": (_SSTV, Term(D, norms.edge_limit, stand_in=norms.same_edges)),
+    "stv": (Term(D, lambda *_: norms.nuclear_by_plane, in_blocks=True),),
+    "ssst": (Term(D + DS, lambda *_: norms.nuclear, in_blocks=True),),
 }

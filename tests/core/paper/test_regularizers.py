@@ -13,7 +13,7 @@ from s3ttv._paper.regularizers import REGULARIZERS
 from s3ttv._run import Run
 from s3ttv.options import OPTIONS
 
-TERMS = [term for regularizer in REGULARIZERS.values() for term in regularizer.terms]
+TERMS = [term for regularizer in REGULARIZERS.values() for term in regularizer]
 LAYOUTS = [Layout((3, 2), 1, periodic=True), Layout((3, 4), 2, periodic=False)]
 
 
