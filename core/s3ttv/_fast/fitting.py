@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -118,7 +119,7 @@ def _first_faults(sample: Sample, units: Units, options: Options, run: Run) -> F
 
     for round_ in range(MOST_ROUNDS):
         run.progress(round_ / MOST_ROUNDS)
-        screened = run.map(lambda item: screen_samples(item[0].copy(), item[1], screen), loaded)
+        screened = run.map(partial(_screened, screen.wary()), loaded)
         previous, screen = screen, _refit_screen(screened, screen, options, run)
         if round_ and np.median(np.abs(np.log(screen.spread / previous.spread))) < 2 * SETTLED:
             break
@@ -128,14 +129,20 @@ def _first_faults(sample: Sample, units: Units, options: Options, run: Run) -> F
     return Faults(units, screen, fit_subspace(detail, noise.regression(detail)[0]))
 
 
+def _screened(screen: Screen, loaded: tuple[np.ndarray, np.ndarray]) -> Screened:
+    return screen_samples(loaded[0].copy(), loaded[1], screen)
+
+
 def _detail_moments(screened: Screened) -> Moments:
-    """Differences both down and across are blind to stripes in either direction."""
-    step = 1 if screened.present.size < 30 * screened.values.shape[2] else 2
-    corners = [np.s_[y : y - 1 or None : step, x : x - 1 or None : step] for y in (0, 1) for x in (0, 1)]
-    a, b, c, d = (screened.values[corner] for corner in corners)
-    present = np.logical_and.reduce([screened.present[corner] for corner in corners])
-    moments = Moments.of((a - b - c + d)[present] / 2)
-    return replace(moments, count=moments.count / (2 if step == 1 else 1))
+    """Without the means of its rows and columns, a window has no trace of stripes along either."""
+    present = screened.present[..., None]
+    values = screened.values * present
+    for axis in (0, 1) if present.all() else (0, 1, 0, 1):
+        count = np.maximum(present.sum(axis=axis, keepdims=True), 1).astype(np.float32)
+        values -= values.sum(axis=axis, keepdims=True) / count * present
+    moments = Moments.of(values[screened.present])
+    lines = np.count_nonzero(present.any(axis=0)) + np.count_nonzero(present.any(axis=1))
+    return replace(moments, count=max(moments.count - lines, 0))
 
 
 def _moments(screened: Sequence[Screened], spatial: bool, run: Run) -> Moments:
@@ -193,7 +200,7 @@ def _survey(
     weights = faults.screen.spread**-2
 
     def look(raw: np.ndarray, window: Window, run: Run) -> tuple[list[Profile], list[tuple[float, Window]]]:
-        screened = screen_samples(*units.load(raw), faults.screen)
+        screened = screen_samples(*units.load(raw), faults.screen.wary())
         misfit = np.square(screened.deviation[::2, ::2] * (screened.state[::2, ::2] == GOOD)) @ weights
         misfit = misfit.repeat(2, axis=0).repeat(2, axis=1)
         patches = [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -15,6 +15,7 @@ from .subspace import Subspace
 SPECTRAL_BANDS = 48  # With fewer bands, a prediction also needs the neighbouring pixels.
 NEIGHBOURS = 14  # Those that `acquit` looks at.
 FALSE_ACQUITTALS = 1e-3
+WARY_RATE = 0.03
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Screen:
     spatial: bool
     rate: float | None
     growth: Growth | None = None
+
+    def wary(self) -> Screen:
+        """Return the screen for a cube that may hold stripes, whose samples must not acquit each other."""
+        return replace(self, rate=max(self.rate or 0, WARY_RATE))
 
     @property
     def factors(self) -> np.ndarray:

@@ -8,15 +8,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
 
 from .._kernels.lines import find_runs
 from .._kernels.outliers import OUTLIER
 from . import robust
 from .impulses import Screened
-from .profiles import Profile, binned, segment_count
-from .stripes import find_stripes
-from .subspace import Subspace
 
 PHASES = 4  # Pixels are grouped by where a slanted line crosses them, to a quarter of their width.
 BANDS_SEARCHED = 16
@@ -63,6 +60,8 @@ def find_slant(scores: np.ndarray) -> float | None:
     """Return the angle of slanted stripes from an `autocorrelation`, or None if none stands out."""
     slopes = np.linspace(-1, 1, 4001)
     ridges = np.array([_ridge(scores, slopes), _ridge(scores.T, slopes)])
+    # The scene, and what is left of straight stripes, lean as much to one side as to the other.
+    ridges -= np.maximum(ridges[:, ::-1], 0)
     ridges /= max(1.0, float(robust.spread(ridges.ravel())))
     sideways, best = np.unravel_index(ridges.argmax(), ridges.shape)
     if ridges[sideways, best] < SIGNIFICANT or abs(slopes[best]) < LEAST_SLOPE:
@@ -76,29 +75,51 @@ def has_runs(scores: np.ndarray, down: bool) -> bool:
     return bool(ridges[0] - 2 * max(ridges[1:].max(), 0) > SIGNIFICANT)
 
 
-def slanted_stripes(
-    screened: Screened, angle: float, scene: Subspace, flat: np.ndarray, zero: np.ndarray
-) -> np.ndarray:
+def slanted_stripes(screened: Screened, spread: np.ndarray, angle: float) -> np.ndarray:
     """Return a window's stripes that run `angle` degrees from vertical."""
     rows, columns, bands = screened.values.shape
-    down = abs(angle) <= 45
     y, x = np.ogrid[:rows, :columns]
-    along, across = (y, x) if down else (x, y)
-    slope = np.tan(np.radians(angle)) if down else np.tan(np.radians(90 - angle))
-    shift = np.floor(along * slope * PHASES + 0.5).astype(int)
-    line = across * PHASES + shift - shift.min()
-    segments = max(3, segment_count(along.size, bands) // 2)
-    profile = binned(screened, along * segments // along.size, line, segments, down)
+    along, across, tilt = (y, x, angle) if abs(angle) <= 45 else (x, y, 90 - angle)
+    line = (across * PHASES + np.floor(along * np.tan(np.radians(tilt)) * PHASES).astype(int)).ravel()
+    line -= line.min() - 1
+    members = sparse.csr_array(
+        (np.ones(line.size, np.float32), (line, np.arange(line.size))), (line.max() + 2, line.size)
+    )
+    known = (screened.state <= OUTLIER).reshape(-1, bands)
+    scores = _scores(screened, spread, 0).reshape(-1, bands)
+    count = members @ known.astype(np.float32)
+    mean = members @ scores / np.maximum(count, 1)
+    for _ in range(2):
+        reach = np.maximum(2.5, 0.3 * np.abs(mean))[line]
+        mean += members @ (np.clip(scores - mean[line], -reach, reach) * known) / np.maximum(count, 1)
 
-    offset = np.zeros(profile.sums.shape[1:], np.float32)
-    for phase in range(PHASES):
-        family = np.s_[:, phase::PHASES]
-        part = Profile(profile.sums[family], profile.counts[family], profile.repeats[family])
-        found = find_stripes(part, np.zeros(part.sums.shape[1:], bool), scene, flat, zero, asked=True)
-        if found is not None:
-            level = part.sums.sum(axis=0) / np.maximum(part.counts.sum(axis=0), 1)[:, None]
-            offset[phase::PHASES] = found.offset + (0 if found.gain is None else found.gain * level)
-    return offset[line]
+    # Strong offsets are taken whole, and weak ones as far as they exceed the noise in all lines together.
+    score = np.where(count >= 2, mean * np.sqrt(count), np.nan)
+    scatter = np.maximum(robust.spread(score), 1)
+    strong = np.abs(score) > 3.5 * scatter
+    offset = mean * np.where(strong, 1, np.where(scatter > 1.2, 1 - scatter**-2, 0)).astype(np.float32)
+    line_index, band = np.nonzero(strong)
+    offset[line_index, band] *= ~_continues(offset * strong, (line_index, band), axis=1)
+
+    # Where a stripe's edge falls within a group, each pixel takes the side that it is nearer to.
+    stripes = offset[line]
+    edge = np.abs(np.roll(offset, 1, axis=0) - np.roll(offset, -1, axis=0)) > 3
+    pixel, band = np.nonzero(edge[line] & known)
+    choices = np.array([offset[line[pixel] + step, band] for step in (0, -1, 1)])
+    cost = np.square(choices - scores[pixel, band]) + np.array([[0], [2], [2]])
+    stripes[pixel, band] = np.take_along_axis(choices, cost.argmin(axis=0)[None], 0)[0]
+    return (stripes * spread).reshape(rows, columns, bands)
+
+
+def _continues(offsets: np.ndarray, where: tuple[np.ndarray, ...], axis: int) -> np.ndarray:
+    """Tell which offsets go on for two more steps along `axis`, as an object's do and a stripe's seldom."""
+    size, count = offsets[where], 0
+    for step in (-2, -1, 1, 2):
+        moved = where[axis] + step
+        inside = (moved >= 0) & (moved < offsets.shape[axis])
+        other = offsets[(*where[:axis], moved * inside, *where[axis + 1 :])]
+        count += inside & (other * size > 0.6 * size**2) & (other * size < 1.7 * size**2)
+    return np.asarray(count) >= 2
 
 
 def partial_stripes(screened: Screened, spread: np.ndarray, down: bool) -> np.ndarray:
@@ -112,12 +133,8 @@ def partial_stripes(screened: Screened, spread: np.ndarray, down: bool) -> np.nd
     runs = raised - lowered
 
     # A run that goes on in the bands or the lines beside it is a thin or a long object.
-    line, band, at = np.nonzero(runs)
-    size = runs[line, band, at]
-    padded = np.pad(runs, ((2, 2), (2, 2), (0, 0)))
-    in_bands = sum(padded[line + 2, band + step, at] * size > 0.4 * size**2 for step in (0, 1, 3, 4))
-    in_lines = sum(padded[line + step, band + 2, at] * size > 0.4 * size**2 for step in (0, 1, 3, 4))
-    runs[line, band, at] = size * ((in_bands < 2) & (in_lines < 2)) * spread[band]
+    where = np.nonzero(runs)
+    runs[where] *= ~(_continues(runs, where, axis=0) | _continues(runs, where, axis=1)) * spread[where[1]]
     return np.ascontiguousarray(runs.transpose(np.argsort(order)))
 
 

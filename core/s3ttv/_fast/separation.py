@@ -66,16 +66,17 @@ def separate(raw: np.ndarray, window: Window, faults: Faults) -> Separated:
     local = None
     partial = [direction.down for direction in faults.directions if direction.partial]
     if partial or faults.angle is not None:
-        screened = screen_samples(values.copy(), state, faults.screen)
+        screened = screen_samples(values.copy(), state, faults.screen.wary())
         if faults.angle is not None:
-            units = faults.units
-            local = slanted_stripes(screened, faults.angle, faults.detail, units.flat, units.zero)
+            local = slanted_stripes(screened, faults.screen.spread, faults.angle)
         else:
             local = np.sum(
                 [partial_stripes(screened, faults.screen.spread, down) for down in partial], axis=0
             )
         values -= local
-    return Separated(screen_samples(values, state, faults.screen), local)
+    return Separated(
+        screen_samples(values, state, faults.screen if local is None else faults.screen.wary()), local
+    )
 
 
 def stripes_of(clean: np.ndarray, separated: Separated, window: Window, faults: Faults) -> np.ndarray | None:

@@ -10,10 +10,13 @@ from scipy import fft, linalg
 from .._kernels.small_blocks import SIDE, clip_singular_values
 from .._run import Run
 
-WEIGHT = 0.7 * SIDE  # The prior's weight, in noise levels. Noise's singular values grow with the side.
+WEIGHT = 0.74 * SIDE  # The prior's weight, in noise levels. Noise's singular values grow with the side.
 TILINGS = 3  # Shifted diagonally, so that no block edge shows.
-PENALTY = 0.2  # ADMM's. A small one makes the most of few iterations.
+PENALTY = 0.22  # ADMM's. A small one makes the most of few iterations.
 ITERATIONS = 4
+BALANCE = (
+    0.1  # Gradients are divided by their component's variance to this power, so that none drowns the rest.
+)
 PATCH = 8
 # One shift per row and column of the patch, and the same set after transposing.
 PATCH_SHIFTS = ((0, 0), (1, 5), (2, 2), (3, 7), (4, 4), (5, 1), (6, 6), (7, 3))
@@ -50,7 +53,7 @@ def nuclear_norm_estimate(
         u = (1 + PENALTY * TILINGS * G'G)^-1 (images + PENALTY * G' sum(G u + y - 2 * y_new))
     """
     count, rows, columns = images.shape
-    weights = ((eigenvalues - 0.9) ** -0.25).astype(np.float32)[:, None, None]
+    weights = ((eigenvalues - 0.9) ** -BALANCE).astype(np.float32)[:, None, None]
     down, across = _cosines(rows), _cosines(columns)
     laplacian = np.add.outer(*(2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in (rows, columns)))
     inverse = 1 / (1 + PENALTY * TILINGS * weights**2 * laplacian.astype(np.float32))
@@ -103,7 +106,7 @@ def wiener_estimate(
     noisy, guide = np.pad(images, border, "symmetric"), np.pad(pilot, border, "symmetric")
     local = np.pad(variance, border, "symmetric") if variance.size > 1 else None
 
-    def filtered(shift: tuple[int, int]) -> np.ndarray:
+    def filtered(shift: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
         top, left = ((start + step) % PATCH for start, step in zip(origin, shift, strict=True))
         high, wide = -(-(rows + top) // PATCH), -(-(columns + left) // PATCH)
 
@@ -111,18 +114,27 @@ def wiener_estimate(
             area = padded[:, PATCH - top :, PATCH - left :][:, : high * PATCH, : wide * PATCH]
             return area.reshape(count, high, PATCH, wide, PATCH).swapaxes(2, 3).reshape(-1, PATCH * PATCH)
 
-        power = np.square(patches(guide) @ transform.T)
+        def image(flat: np.ndarray) -> np.ndarray:
+            area = (
+                flat.reshape(count, high, wide, PATCH, PATCH).swapaxes(2, 3).reshape(count, -1, wide * PATCH)
+            )
+            return area[:, top : top + rows, left : left + columns]
+
+        gain = np.square(patches(guide) @ transform.T)
         noise = variance.item() if local is None else patches(local).mean(axis=1, keepdims=True)
-        power /= power + noise * colour
-        power[:, 0] = np.maximum(power[:, 0], KEEP_MEAN)
-        power *= patches(noisy) @ transform.T
-        area = (power @ transform).reshape(count, high, wide, PATCH, PATCH).swapaxes(2, 3)
-        return area.reshape(count, high * PATCH, wide * PATCH)[:, top : top + rows, left : left + columns]
+        gain /= gain + noise * colour
+        gain[:, 0] = 1  # Every patch keeps its mean, so every band does.
+        # A patch that lets less noise through counts for more.
+        weight = 1 / np.einsum("ij,ij->i", gain, gain)[:, None]
+        gain *= patches(noisy) @ transform.T
+        gain *= weight
+        return image(gain @ transform), image(weight.repeat(PATCH * PATCH, axis=1))
 
-    return sum(run.map(filtered, PATCH_SHIFTS), np.float32(0)) / np.float32(len(PATCH_SHIFTS))
-
-
-KEEP_MEAN = 1.0
+    total, weights = np.zeros_like(images), np.zeros_like(images)
+    for part, weight in run.each(filtered, PATCH_SHIFTS):
+        total += part
+        weights += weight
+    return total / weights
 
 
 @lru_cache(maxsize=16)

@@ -11,16 +11,18 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import fft, linalg, ndimage, special
 
-from .._kernels.outliers import MISSING, OUTLIER, replace_outliers
+from .._kernels.outliers import OUTLIER, replace_outliers
 from . import robust
+from .noise import MANY_BANDS
 from .profiles import Profile
 from .subspace import Subspace
 
 THRESHOLD = 4.0  # In standard errors of a line's mean.
 CERTAIN = 8.0  # So far out that the scene's own heavy tails rarely reach it.
 AGREEMENT = 0.75  # The share of a line's segments that must show its stripe.
+COMPANY = 3  # Where a stripe looks like a road, this many must be found before any is believed.
 ROUNDS = 4
 FEWEST_LINES = 8
 SHORTEST_LINE = 12
@@ -63,7 +65,12 @@ class _Lines:
     def contrast(self, clean: np.ndarray) -> np.ndarray:
         """Return each segment's difference from the `clean` lines around it."""
         components, rest = self.split(clean)
-        return self.means - self.between(components) @ self.basis.T - self.between(rest)
+        # The rest holds little of the scene, so it can be judged against many lines: a cluster of
+        # stripes then cannot outvote its clean neighbours.
+        present = ~np.isnan(self.weight[:, 0])
+        usual = np.zeros(rest.shape[1:], np.float32)
+        usual[present] = ndimage.median_filter(np.nanmean(rest[:, present], axis=0), (15, 1), mode="mirror")
+        return self.means - self.between(components) @ self.basis.T - usual
 
     def along(self, contrast: np.ndarray) -> np.ndarray:
         components, rest = self.split(contrast)
@@ -78,15 +85,15 @@ def find_stripes(
     `scene` describes the spectra apart from stripes. `flat` is a spectrum that is constant in the data's own
     units, and `zero` is their zero. The profile of `dead` lines is ignored.
     """
-    lines = _prepare(profile, scene)
+    lines = _prepare(profile, dead, scene)
     if lines is None:
         return None
     flat, zero = flat / scene.noise, zero / scene.noise
-    offset, shared_gain, precision = _strong_stripes(lines, dead, flat, zero, asked)
+    offset, shared_gain, precision = _strong_stripes(lines, flat, zero, asked)
     clean = lines.means - offset
     if shared_gain.any():
-        clean -= shared_gain * (lines.means - zero)
-    weak_offset, gain = _weak_stripes(lines, clean, precision, flat)
+        clean = (clean - zero) / (1 + shared_gain) + zero
+    weak_offset, gain = _weak_stripes(lines, clean, precision, flat, zero)
     gain = gain + shared_gain
     offset = offset + weak_offset - shared_gain * zero
     if not (offset.any() or gain.any()):
@@ -95,12 +102,12 @@ def find_stripes(
     return LineStripes((offset * scene.noise).astype(np.float32), gain if gain.any() else None)
 
 
-def _prepare(profile: Profile, scene: Subspace) -> _Lines | None:
+def _prepare(profile: Profile, dead: np.ndarray, scene: Subspace) -> _Lines | None:
     counts = profile.counts
     if not counts.any():
         return None
     valid = counts >= 0.6 * np.median(counts[counts > 0])
-    valid &= valid.sum(axis=0) >= 3
+    valid &= (valid.sum(axis=0) >= 3) & (dead.mean(axis=1) <= 0.5)
     pixels = (counts * valid).sum(axis=0)
     if np.count_nonzero(pixels) < FEWEST_LINES or pixels.max() < SHORTEST_LINE:
         return None
@@ -117,63 +124,79 @@ def _prepare(profile: Profile, scene: Subspace) -> _Lines | None:
             sides[side, segment, places] = places[np.clip(partner, 0, len(places) - 1)]
     full = float(np.median(pixels[pixels > 0]))
     weight = np.sqrt(np.where(pixels, pixels / full, np.nan)).astype(np.float32)[:, None]
-    return _Lines(means, weight, full, sides, scene.analysis * scene.noise[:, None])
+    lines = _Lines(means, weight, full, sides, scene.analysis * scene.noise[:, None])
+    if dead.any():
+        np.copyto(means, lines.between(means), where=dead)
+    return lines
 
 
 def _precision(lines: _Lines, clean_contrast: np.ndarray) -> np.ndarray:
     """Return the inverse covariance of the contrast of a full line that has no strong stripe."""
     components, rest = lines.split(clean_contrast * lines.weight)
-    own = np.maximum(robust.spread(rest) ** 2, 1.3 / lines.pixels)
+    own = np.maximum(robust.spread(rest) ** 2, 1.2 / lines.pixels)
     covariance = np.diag(own).astype(float) + (lines.basis * robust.spread(components) ** 2) @ lines.basis.T
     return np.ascontiguousarray(linalg.inv(covariance, check_finite=False), np.float32)
 
 
 def _strong_stripes(
-    lines: _Lines, dead: np.ndarray, flat: np.ndarray, zero: np.ndarray, asked: bool
+    lines: _Lines, flat: np.ndarray, zero: np.ndarray, asked: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the offsets, the gains that all bands share, and the precision of the lines without them."""
     bands = lines.means.shape[2]
     weight = np.nan_to_num(lines.weight)
-    level = robust.midmean(lines.means) - zero
     # Stripes would leak into the components, so the first guess compares lines band by band.
     guess = robust.midmean(lines.means - lines.between(lines.means))
     offset = np.where(np.abs(guess) * weight > THRESHOLD * robust.spread(guess * lines.weight), guess, 0)
-    shared = np.zeros_like(offset)
+    shared, mean = np.zeros_like(lines.means), np.nanmean(lines.means - offset, axis=(0, 1))
     for round_ in range(ROUNDS):
         clean = lines.means - offset - shared
         segments = lines.contrast(clean)
-        contrast = lines.along(segments)
-        precision = _precision(lines, contrast - offset - shared)
+        contrast = lines.along(segments - shared)
+        precision = _precision(lines, contrast - offset)
         error = np.diag(precision) ** -0.5
 
-        previous = offset + shared
-        own = _sparse_offsets((contrast - shared) * weight, dead, precision) / np.maximum(weight, 1e-3)
+        previous = offset + shared[0]
+        blind = _blind_to(flat, precision) if bands >= 8 else precision
+        own = _sparse_offsets(contrast * weight, blind) / np.maximum(weight, 1e-3)
+        level = np.nan_to_num((lines.means - own - mean) @ lines.basis @ lines.basis.T + mean - zero)
         flat_size, gain_size = _shared_stripes(lines, segments - own, clean, precision, flat, level)
         shared = flat_size * flat + gain_size * level
         offset = own * _believable(lines, segments - shared, clean, own, precision)
-        if round_ and np.max(np.abs(offset + shared - previous) / error) < THRESHOLD:
-            break
-        if not (offset.any() or shared.any()):
+        settled = round_ and np.max(np.abs(offset + shared[0] - previous) / error) < THRESHOLD
+        if settled or not (offset.any() or shared.any()):
             break
 
     score = np.abs(offset) * weight / error
     # With few bands a lone line may as well be a road, and stripes seldom come alone.
-    striped_lines = np.count_nonzero((score > CERTAIN).any(axis=1) | shared.any(axis=1))
+    striped_lines = np.count_nonzero((score > CERTAIN).any(axis=1) | shared.any(axis=(0, 2)))
     common = np.count_nonzero(score) > max(0.01 * score.size, 5)
-    if not (asked or common or striped_lines >= (1 if bands >= 8 else 3)):
+    if not (asked or common or striped_lines >= (1 if bands >= 8 else COMPANY)):
         return np.zeros_like(offset), np.zeros_like(gain_size), precision
-    return offset + flat_size * flat, gain_size, precision
+    # The gain was found as a share of what the line reads, and is a factor on what it should read.
+    return offset + flat_size * flat, gain_size / (1 - gain_size), precision
 
 
-def _sparse_offsets(contrast: np.ndarray, dead: np.ndarray, precision: np.ndarray) -> np.ndarray:
+def _blind_to(pattern: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """Return the precision for which any multiple of `pattern` is next to no surprise."""
+    probe = precision @ pattern
+    return precision - np.outer(probe, probe * (0.9999 / (probe @ pattern)))
+
+
+def _sparse_offsets(contrast: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """Return what is to be taken from a few bands of each line, for the rest to look like the scene."""
     bands = contrast.shape[1]
     contrast = np.ascontiguousarray(contrast, np.float32)
-    pull, state = contrast @ precision, np.where(dead, MISSING, 0).astype(np.uint8)
+    pull, state = contrast @ precision, np.zeros(contrast.shape, np.uint8)
     limit = THRESHOLD**2 / np.diag(precision)
     limits = np.array([limit, 0 * limit, limit], np.float32)
     replace_outliers(contrast, pull, state, precision, limits, (bands + 2) // 3, 0.999 if bands < 48 else 0.3)
     return np.where((state == OUTLIER) & (np.square(pull) > 0.8 * limit), pull, 0)
+
+
+def _local_spread(values: np.ndarray) -> np.ndarray:
+    """Return how much (segments, lines, ...) `values` scatter around each line: more where the scene is busy."""
+    nearby = ndimage.median_filter(np.abs(np.nan_to_num(values)), 11, mode="mirror", axes=(1,))
+    return np.maximum(robust.MAD_TO_SIGMA * nearby, robust.spread(values.reshape(-1, *values.shape[2:])))
 
 
 def _consistent(sizes: np.ndarray, size: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -196,12 +219,14 @@ def _believable(
     noise = robust.spread(errors[:: max(1, len(errors) // 2)].reshape(-1, errors.shape[2]))
     line, band = np.nonzero(offset)
     size = offset[line, band]
-    own, around = (lines.means - offset) @ predict, clean @ predict
-    segment = np.arange(len(own))[:, None]
-    before, after = (
-        own[:, line, band] - around[segment, lines.sides[side][:, line], band] + size for side in (0, 1)
-    )
-    believed = _consistent(errors[:, line, band] + size, size, noise[band]) & _two_sided(before, after, size)
+    if offset.shape[1] >= MANY_BANDS:
+        believed = _consistent(errors[:, line, band] + size, size, noise[band])
+    else:
+        believed = _consistent(errors[:, line, band] + size, size, _local_spread(errors)[:, line, band])
+        own, around = (lines.means - offset) @ predict, clean @ predict
+        segment = np.arange(len(own))[:, None]
+        sides = (around[segment, lines.sides[side][:, line], band] for side in (0, 1))
+        believed &= _two_sided(*(own[:, line, band] - side + size for side in sides), size=size)
 
     # A line that is unlike its neighbours even without the offsets is an object, such as a road. Offsets in
     # a run of its bands are then its own spectrum.
@@ -227,57 +252,61 @@ def _shared_stripes(
     nothing = np.zeros((segments.shape[1], 1), np.float32)
     if len(flat) == 1:
         return nothing, nothing
-    contrast, weight = lines.along(segments), lines.weight[:, 0]
-    energy = np.einsum("lb,lb->l", contrast @ precision, contrast) * weight**2
-    usual = robust.median(energy)
-    scatter = np.maximum(robust.spread(energy - usual), np.sqrt(2 * len(flat)))
+    weight = lines.weight[:, 0]
+
+    def energy(segments: np.ndarray) -> np.ndarray:
+        contrast = lines.along(segments)
+        return np.einsum("lb,lb->l", contrast @ precision, contrast) * weight**2
+
+    total = energy(segments)
+    usual = robust.median(total)
+    scatter = np.maximum(robust.spread(total - usual), np.sqrt(2 * len(flat)))
     found = []
     for pattern in (np.broadcast_to(flat, level.shape), level):
         probe = pattern @ precision
-        power = np.einsum("lb,lb->l", probe, pattern) + 1e-30
-        probe /= power[:, None]
-        size = np.einsum("lb,lb->l", contrast, probe)
-        sizes = np.einsum("slb,lb->sl", segments, probe)
-        explained = size**2 * power * weight**2
-        before, after = (
-            np.einsum("slb,lb->sl", lines.means - lines.beside(clean, side), probe) for side in (0, 1)
+        scale = np.sqrt(np.maximum(np.einsum("slb,slb->sl", probe, pattern), 1e-30))
+        scores = np.einsum("slb,slb->sl", segments, probe) / scale
+        sizes = scores / scale
+        size = robust.midmean(sizes)
+        noise = robust.spread(scores.ravel()) / scale
+        # Calm segments say more, once the wild ones are clipped.
+        clipped = np.nan_to_num(np.clip(sizes - size, -3 * noise, 3 * noise))
+        size += (clipped * scale**2).sum(axis=0) / (scale**2).sum(axis=0)
+        score = size * np.sqrt(np.mean(scale**2, axis=0)) * weight
+        believed = (np.abs(score) > (THRESHOLD + 1) * robust.spread(score)) & _consistent(
+            sizes, size, _local_spread(scores) / scale
         )
-        scale = np.sqrt(power)
-        noise = robust.spread(((sizes - size) * scale).ravel()) / scale
-        believed = (
-            (np.sqrt(explained) > (THRESHOLD + 1) * max(1.0, robust.spread(size * scale * weight)))
-            & (energy - explained < usual + 4 * scatter + 0.02 * explained)
-            & _consistent(sizes, size, noise)
-            & _two_sided(before, after, size)
-        )
+        explained = np.zeros_like(total)
+        if believed.any():
+            explained = total - energy(segments - size[:, None] * pattern)
+            steps = (
+                np.einsum("slb,slb->sl", lines.means - lines.beside(clean, side), probe) for side in (0, 1)
+            )
+            believed &= _two_sided(*(step / scale**2 for step in steps), size=size)
+            believed &= total - explained < 2 * usual + 4 * scatter + 0.02 * explained
         found.append((size * believed, np.where(believed, explained, 0)))
     (flat_size, flat_fit), (gain_size, gain_fit) = found
+    # A brighter or darker line of the same material is common in nature, so gains must come in numbers.
     is_gain = (gain_fit > flat_fit) & (np.abs(gain_size) < 0.5)
+    is_gain &= np.count_nonzero(is_gain) >= COMPANY
     return (flat_size * ~is_gain)[:, None], (gain_size * is_gain)[:, None]
 
 
 def _repeatable_variance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return each column's variance that two independent (lines, columns) estimates share; 0 if in doubt."""
-    known = ~(np.isnan(first) | np.isnan(second))
-    count = np.maximum(known.sum(axis=0), 1)
-    first, second = (np.where(known, half, np.nan) for half in (first, second))
     first, second = (half - robust.median(half) for half in (first, second))
-    # Clipped, so that a few real lines do not pass for a pattern in all of them.
-    first, second = (
-        np.nan_to_num(np.clip(half, -2.5 * robust.spread(half), 2.5 * robust.spread(half)))
-        for half in (first, second)
-    )
-    shared = (first * second).sum(axis=0) / count
-    correlation = shared / np.sqrt(
-        np.square(first).sum(axis=0) * np.square(second).sum(axis=0) / count**2 + 1e-30
-    )
-    score = correlation * np.sqrt(count)
-    everywhere = np.median(score) > 2 and np.median(score) * np.sqrt(len(score)) > CERTAIN
-    return np.where(everywhere | (score > 5), np.maximum(shared, 0), 0)
+    # Extremes are left out, so that a few real lines do not pass for a pattern in all of them.
+    usual = (np.abs(first) < 3 * robust.spread(first)) & (np.abs(second) < 3 * robust.spread(second))
+    first, second = (np.where(usual, half, 0).astype(float) for half in (first, second))
+    count = np.maximum(usual.sum(axis=0), 1)
+    shared = (first * second).sum(axis=0)
+    score = shared * np.sqrt(count / (np.square(first).sum(axis=0) * np.square(second).sum(axis=0) + 1e-60))
+    everywhere = np.median(score) > 2.5 and np.median(score) * np.sqrt(len(score)) > CERTAIN
+    return np.where(everywhere | (score > 5), np.maximum(shared / count, 0), 0)
 
 
 def _weak_stripes(
-    lines: _Lines, clean: np.ndarray, precision: np.ndarray, flat: np.ndarray
+    lines: _Lines, clean: np.ndarray, precision: np.ndarray, flat: np.ndarray, zero: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the small offset and gain of every line, in the bands where both ends of the lines agree."""
     valid = ~np.isnan(clean[..., :1])
@@ -290,44 +319,79 @@ def _weak_stripes(
         count = where.sum(axis=0)
         return np.where(where, values, 0).sum(axis=0) / np.where(count, count, np.nan).astype(np.float32)
 
-    # A line's difference from the median of four others has 1.3 times its own variance.
-    variance = _repeatable_variance(mean(errors, valid & early), mean(errors, valid & ~early)) / 1.3
+    variance = _repeatable_variance(mean(errors, valid & early), mean(errors, valid & ~early))
     gain = np.zeros(clean.shape[1:], np.float32)
     if not variance.any():
         return gain, gain
     level = mean(clean, valid)
-    offset = _filter_offsets(lines, level, np.diag(variance[:-1]) + variance[-1] * np.outer(flat, flat))
+    prior = np.diag(variance[:-1]) + variance[-1] * np.outer(flat, flat)
+    offset, doubt = _offsets_beside_scene(lines, level - zero, prior)
+    offset += _offsets_within_scene(lines, (clean - offset) @ lines.basis, doubt) @ lines.basis.T
 
     swing = np.nan_to_num(lines.between(clean - level))
     products = np.nan_to_num(errors[..., :-1] - mean(errors[..., :-1], valid)) * swing
     odd = np.arange(len(clean))[:, None, None] % 2 == 1
     halves = [mean(products, half) / (mean(swing**2, half) + 1e-12) for half in (valid & odd, valid & ~odd)]
-    prior = _repeatable_variance(*halves) / 1.3
+    prior = _repeatable_variance(*halves)
     noise = robust.spread((halves[0] - halves[1]) * np.sqrt(mean(swing**2, valid)) / 2) ** 2
-    gain = np.nan_to_num(
-        prior * mean(products, valid) / (1.3 * prior * mean(swing**2, valid) + noise + 1e-30)
-    )
+    gain = np.nan_to_num(prior * mean(products, valid) / (prior * mean(swing**2, valid) + noise + 1e-30))
     return offset - gain * np.nan_to_num(level), gain
 
 
-def _filter_offsets(lines: _Lines, level: np.ndarray, prior: np.ndarray) -> np.ndarray:
-    """Return the Wiener estimate, octave by octave across the lines, of offsets of covariance `prior`."""
+def _offsets_beside_scene(
+    lines: _Lines, level: np.ndarray, prior: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Estimate offsets of covariance `prior` from what the scene's components cannot explain.
+
+    It is a Wiener filter, octave by octave across the lines. Also returns the variance of the offsets that
+    remain in each component.
+    """
     present = ~np.isnan(level[:, 0])
     waves = fft.dct(level[present], axis=0, norm="ortho").astype(float)
-    count = len(waves)
+    count, basis = len(waves), lines.basis.astype(float)
     noise = prior + np.eye(len(prior)) / lines.pixels
-    expected = np.einsum("bi,bi->i", noise @ lines.basis, lines.basis)
+    scene = 1e4 * np.trace(noise) * basis @ basis.T
+    smooth = fft.idct(np.eye(len(prior), len(prior) // 5), axis=0, norm="ortho")
+    smooth_noise = np.einsum("bi,bi->i", noise @ smooth, smooth)
     found = np.zeros_like(waves)
     slowest = max(1, 2 * count // LONGEST_WAVE)
-    edges = np.unique(
-        np.geomspace(slowest, count, max(2, int(np.log2(count / slowest)) + 1)).round().astype(int)
-    )
-    for start, stop in pairwise(edges):
-        components, rest = lines.split(waves[start:stop])
-        scene = np.maximum(np.mean(components**2, axis=0) - expected, 0)
-        other = np.maximum(np.mean(rest**2, axis=0) - 2 * np.diag(noise), 0)
-        covariance = noise + np.diag(other) + (lines.basis * scene) @ lines.basis.T
-        found[start:stop] = np.linalg.solve(covariance, waves[start:stop].T).T @ prior
+    edges = np.geomspace(slowest, count, max(2, int(np.log2(count / slowest)) + 1)).round().astype(int)
+    for start, stop in [(0, 1), *pairwise(np.unique(edges))]:
+        rest = lines.split(waves[start:stop])[1]
+        by_chance = special.chdtri(stop - start, 1e-3) / (stop - start)
+        # What one band has in excess of its stripes is the scene's.
+        other = np.maximum(np.mean(rest**2, axis=0) - by_chance * np.diag(noise), 0)
+        # So is a smooth spectrum that the components missed: stripes are ragged across the bands.
+        power = np.maximum(np.mean((rest @ smooth) ** 2, axis=0) - by_chance / 2 * smooth_noise, 0)
+        covariance = noise + scene + np.diag(other) + (smooth * power) @ smooth.T
+        found[start:stop] = np.linalg.solve(covariance, rest.T).T @ prior
     offset = np.zeros(level.shape, np.float32)
     offset[present] = fft.idct(found, axis=0, norm="ortho")
+    seen = prior @ basis
+    return offset, np.einsum("bi,bi->i", seen, basis - np.linalg.solve(noise + scene, seen))
+
+
+def _offsets_within_scene(lines: _Lines, components: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Return the offsets, of the given `variance`, that best flatten each of (segments, lines, components).
+
+    Steps between adjacent lines count by how calm the scene is there, so water tells more than a town.
+    """
+    present = ~np.isnan(lines.weight[:, 0])
+    steps = np.diff(components[:, present], axis=1).astype(float)
+    known = ~np.isnan(steps)
+    steps[~known] = 0
+    noise = 2 * len(steps) / lines.pixels
+    found = np.zeros((steps.shape[1] + 1, len(variance)))
+    for _ in range(ROUNDS):
+        misfit = np.square(steps - np.diff(found, axis=0)) * known
+        around = ndimage.uniform_filter1d(misfit, 11, axis=1)
+        # The scene's share counts double, as its steps repeat from one segment to the next.
+        trust = known / (noise + 2 * np.maximum(around - noise, 0))
+        stiffness = np.pad(trust.sum(axis=0), ((1, 1), (0, 0)))
+        pull = -np.diff(np.pad((trust * steps).sum(axis=0), ((1, 1), (0, 0))), axis=0)
+        for index in np.flatnonzero(variance > 1e-6):
+            diagonal = stiffness[:-1, index] + stiffness[1:, index] + 1 / variance[index]
+            found[:, index] = linalg.solveh_banded([-stiffness[:-1, index], diagonal], pull[:, index])
+    offset = np.zeros(components.shape[1:], np.float32)
+    offset[present] = found
     return offset
