@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -20,6 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Not every console can show every file name.
     args = parse(argv)
+    atexit.register(gc.freeze)  # Collecting numba's objects as the process ends would take half a second.
     stop = Stop()
     try:
         with stop.on_signals():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from typing import Any
 
@@ -21,7 +21,7 @@ def cluster_executor(address: str | None) -> Iterator[Executor | None]:
         yield None
         return
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise InputError("--scheduler needs dask. Install it: pip install 'dask[distributed]'") from None
     try:
@@ -33,8 +33,16 @@ def cluster_executor(address: str | None) -> Iterator[Executor | None]:
         ) from None
     with client:
         _check_workers(client, address)
-        # Tiles are never submitted twice, so dask need not hash them to find out.
-        yield client.get_executor(pure=False)
+        try:
+            yield client.get_executor(pure=False)  # No tile comes twice, so dask need not hash them.
+        except KilledWorker:
+            raise InputError(
+                "One tile made worker after worker die. Give the workers more memory, or lower --max-memory."
+            ) from None
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError):
+                raise
+            raise InputError(f"The connection to the cluster at {address} was lost. Run again.") from None
 
 
 def _check_workers(client: Any, address: str) -> None:

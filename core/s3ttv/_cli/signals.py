@@ -11,6 +11,10 @@ from contextlib import contextmanager
 CLEAN_UP_SECONDS = 3  # For this long, an impatient second Ctrl-C does not break off the cleaning up.
 
 
+class Stopped(KeyboardInterrupt):
+    """Python overrides the exit status once a plain KeyboardInterrupt has passed through any `exec`."""
+
+
 class Stop:
     """Whether a signal has asked the command to stop, and which."""
 
@@ -39,4 +43,4 @@ class Stop:
     def _handle(self, number: int, frame: object) -> None:
         if time.monotonic() >= self._deaf_until:
             self.signal, self._deaf_until = number, time.monotonic() + CLEAN_UP_SECONDS
-            raise KeyboardInterrupt
+            raise Stopped

@@ -174,9 +174,11 @@ def _source(raster: Raster) -> Source:
 def _as_stored(raster: Raster) -> dict[str, Any]:
     """Return what the file says about its samples, as arguments of `denoise`."""
     metadata = raster.metadata
-    alpha = [band for band, color in enumerate(metadata.colors or ()) if color == "alpha"]
-    bad_bands = sorted({*metadata.bad_bands, *alpha})
-    return {"channel_axis": raster.channel_axis, "nodata": metadata.nodata, "bad_bands": bad_bands}
+    return {
+        "channel_axis": raster.channel_axis,
+        "nodata": metadata.nodata,
+        "bad_bands": metadata.skipped_bands,
+    }
 
 
 def _open_either(path: PathLike, variable: str | None, **reading: Any) -> Raster:
