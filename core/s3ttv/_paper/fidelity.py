@@ -78,7 +78,7 @@ class Balls(Fidelity):
     def gap(self, image: np.ndarray, run: Run) -> float:
         return max(self._residual_norm(image, run) - self.radii.epsilon, 0.0)
 
-    def least_epsilon(self, box: tuple[float, float], run: Run) -> float | None:
+    def needed_epsilon(self, box: tuple[float, float], run: Run) -> float | None:
         """Return an epsilon that some image in `box` can meet, if the given one is proven too small.
 
         Alternating projections shrink the residual `y`. Any `y` also gives a lower bound by duality: no

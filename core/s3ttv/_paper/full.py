@@ -24,10 +24,11 @@ from .operators import Operator
 from .prior import Prior
 from .threads import over_samples, over_slabs
 
-# These set the speed, not the solution. They were the quickest on the paper's eight noise cases.
+# These set the speed, not the solution. They suited all regularizers on crops of Jasper Ridge.
 RELAXATION = 1.7
 FIDELITY_STEP = 3.0  # The first steps, as multiples of the regularizer's.
 RANGE_STEP = 10.0
+LEAST_NOISE = 1e-12  # A step must not be zero.
 # Each step is steered so that its copy moves as far in an iteration as it lies from `A u`.
 BALANCE_EVERY = 3
 BALANCE_UNTIL = 90  # Then the steps are fixed, as ADMM's proof of convergence needs.
@@ -104,24 +105,23 @@ def solve_full(
     prior: Prior,
     fidelity: Fidelity,
     box: tuple[float, float] | None,
-    weight: float,
+    noise: float,
     history: History,
     run: Run,
 ) -> Solution:
     """Minimise the prior plus the fidelity within `box`, from `image`, which is overwritten.
 
-    `weight` is a guess at the prior's weight against a squared misfit, and sets the first steps.
+    `noise` is the rough size of what is to be removed from a sample, and sets the first steps.
     """
-    cover = prior.cover
-    step = cover * weight
+    step = prior.noise_weight * min(max(noise, LEAST_NOISE), 1.0)
     splits = [
-        _Split(prox, step, operator, image, run)
+        _Split(prox, step * prior.cover, operator, image, run)
         for prox, operator in zip(prior.proxes, prior.operators, strict=True)
     ]
-    data = _Split(fidelity.prox, step * FIDELITY_STEP / cover, None, image, run)
+    data = _Split(fidelity.prox, step * FIDELITY_STEP, None, image, run)
     splits.append(data)
     if box is not None:
-        splits.append(_Split(partial(_clip, box), step * RANGE_STEP / cover, None, image, run))
+        splits.append(_Split(partial(_clip, box), step * RANGE_STEP, None, image, run))
 
     basis = Basis(image, prior.layout.periodic)
     previous = np.empty_like(image)

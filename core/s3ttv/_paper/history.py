@@ -2,12 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from .._kernels.splitting import squared_distance
 from .._run import Run
+from ..options import Options
 from .threads import over_samples
+
+MAX_ITERATIONS = {"full": 500, "reference": 20_000}
 
 
 @dataclass
@@ -24,6 +28,11 @@ class History:
     relative_change: list[float] = field(default_factory=list)
     gaps: dict[str, list[float]] = field(default_factory=dict)
     _done: float = 0.0
+
+    @classmethod
+    def for_options(cls, options: Options, default_tolerance: float) -> "History":
+        tolerance = default_tolerance if options.tolerance is None else options.tolerance
+        return cls(tolerance, options.max_iterations or MAX_ITERATIONS[options.method])
 
     @property
     def iterations(self) -> int:
@@ -45,6 +54,17 @@ class History:
             # The change falls quickly at first and then slowly, so its logarithm alone runs far ahead.
             self._done = max(self._done, (math.log(change) / math.log(self.tolerance)) ** 4)
         run.progress(1.0 if self.finished else self._done)
+
+    def to_dict(self, scale: float) -> dict[str, Any]:
+        """Return the entries for the report, with `scale` taking them to the data's units."""
+        return {
+            "converged": self.converged,
+            "iterations": self.iterations,
+            "tolerance": self.tolerance,
+            "objective": [scale * value for value in self.objective],
+            "relative_change": self.relative_change,
+            **{f"{name}_gap": [scale * gap for gap in gaps] for name, gaps in self.gaps.items()},
+        }
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """A regularizer, made ready for one cube."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .._run import Run
@@ -30,8 +32,9 @@ class Prior:
             total += prox(blocks, 0.0, run)
         return total
 
-    def noise_weight(self, run: Run) -> float:
-        """Return `‖n‖² / R(n)` for white noise `n` of unit level: about the weight at which R removes it.
+    @cached_property
+    def noise_weight(self) -> float:
+        """`‖n‖² / R(n)` for white noise `n` of unit level: about the weight at which R removes it.
 
         In this unit, one weight or step suits every block size, stride and number of bands.
         """
@@ -39,4 +42,4 @@ class Prior:
         sides = [side * max(SAMPLE_SIDE // side, 2) for side in (height, width)]
         noise = np.random.default_rng(0).standard_normal((*sides, self._shape[2]), np.float32)
         sample = Prior(self.terms, Layout((height, width), width, periodic=True), noise, 1.0)
-        return noise.size / (self.cover * sample.value(noise, run) or noise.size)
+        return noise.size / (self.cover * sample.value(noise, Run()) or noise.size)

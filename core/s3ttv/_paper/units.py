@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..options import Options
-from .scene import Scene
+FAR = 1e15  # Beyond any iterate, and with a square that single precision can hold.
 
 
 @dataclass(frozen=True)
@@ -16,10 +15,11 @@ class Units:
     scale: float
 
     @classmethod
-    def of(cls, scene: Scene, options: Options) -> "Units":
-        low, high = float(scene.low), float(scene.high)
-        if options.value_range and options.value_range[0] < high and low < options.value_range[1]:
-            low, high = max(low, options.value_range[0]), min(high, options.value_range[1])
+    def of(cls, low: float, high: float, value_range: tuple[float, float] | None) -> "Units":
+        """Return the units for data from `low` to `high`, of which only the part in `value_range` counts."""
+        low, high = float(low), float(high)
+        if value_range and value_range[0] < high and low < value_range[1]:
+            low, high = max(low, value_range[0]), min(high, value_range[1])
         # A range that holds zero is not shifted, or one far outlier would round all else away.
         offset = min(max(0.0, low), high)
         return cls(offset, high - low or abs(offset) or 1.0)
@@ -36,8 +36,8 @@ class Units:
         return values
 
     def box(self, value_range: tuple[float, float] | None) -> tuple[float, float] | None:
-        """Return the value range for the solvers. A bound that no iterate can reach stays finite."""
+        """Return the value range for the solvers."""
         if value_range is None:
             return None
-        low, high = (min(max((bound - self.offset) / self.scale, -1e15), 1e15) for bound in value_range)
+        low, high = (min(max((bound - self.offset) / self.scale, -FAR), FAR) for bound in value_range)
         return low, high

@@ -87,7 +87,7 @@ def test_impossible_radii_are_refused_with_an_epsilon_that_works(noisy, method):
     options = {"method": method, "value_range": (0.2, 0.4), "alpha": 10, "beta": 10, "max_iterations": 1}
     with pytest.raises(s3ttv.InputError, match="No image within value_range") as refusal:
         s3ttv.denoise(noisy, epsilon=1, **options)
-    advice = float(str(refusal.value).split(" to ")[1].split()[0])
+    advice = float(str(refusal.value).split(" to ")[1].split(",")[0])
     s3ttv.denoise(noisy, epsilon=advice, **options)
     with pytest.raises(s3ttv.InputError):
         s3ttv.denoise(noisy, epsilon=0.95 * advice, **options)
@@ -197,6 +197,18 @@ def test_missing_samples_do_not_bleed(clean, noisy, options):
     assert (
         gain(clean[~mask], noisy[~mask], result[~mask]) > gain(clean[~mask], noisy[~mask], whole[~mask]) - 1
     )
+
+
+def test_a_far_outlier_does_not_coarsen_a_blind_run(clean, noisy):
+    spiked = noisy.copy()
+    spiked[5, 5, 5] = -9999
+    gains = [gain(clean, noisy, s3ttv.denoise(cube, method="full")) for cube in (spiked, noisy)]
+    assert gains[0] > gains[1] - 0.5
+
+
+def test_a_stop_before_the_radii_are_met_is_reported(noisy):
+    report = s3ttv.restore(noisy, regularizer="sstv", tolerance=0.1, **KNOWN | {"method": "reference"}).report
+    assert any("before it met the radii" in warning for warning in report.warnings)
 
 
 def test_more_strength_removes_more(noisy):
