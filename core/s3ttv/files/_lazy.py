@@ -136,6 +136,10 @@ def parse_key(key: Any, shape: Sequence[int]) -> tuple[list[Sequence[int]], list
     return indices, [isinstance(item, slice) or np.ndim(item) > 0 for item in items]
 
 
+def is_adjacent(indices: Sequence[int]) -> bool:
+    return list(indices) == list(range(indices[0], indices[0] + len(indices)))
+
+
 def box_shape(box: Box) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in box)
 
@@ -155,9 +159,7 @@ def _gather(array: LazyArray, indices: list[Sequence[int]]) -> np.ndarray:
         return np.empty(counts, array.dtype)
     box = tuple(slice(min(along), max(along) + 1) for along in indices)
     spans = box_shape(box)
-    scattered = [
-        axis for axis, part in enumerate(box) if list(indices[axis]) != list(range(part.start, part.stop))
-    ]
+    scattered = [axis for axis, along in enumerate(indices) if not is_adjacent(along)]
     if scattered and math.prod(spans) * array.dtype.itemsize > PIECE_BYTES:
         # Too much to read for the sake of a part of it: halve it where that cuts the fewest chunks.
         chunk_counts = list(map(operator.truediv, spans, array.chunks))

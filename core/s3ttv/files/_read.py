@@ -16,7 +16,7 @@ import numpy as np
 
 from .._errors import InputError
 from ._formats import ENVI, GDAL, TIFF, format_of
-from ._formats.base import Contents
+from ._formats.base import Contents, checked_axis
 from ._formats.envi_names import header_of
 from ._lazy import Box, selected
 from ._metadata import band_counts
@@ -106,14 +106,25 @@ def _read(name: str, variable: str | None, stack: ExitStack) -> Contents:
     if path.is_file() and header_of(path):
         return ENVI.load().read(path, variable, stack)
     entry = format_of(path) or GDAL
-    if entry is ENVI and path.suffix.lower() != ".hdr":
-        entry = GDAL  # Other formats use these suffixes too.
-    if entry is GDAL and path.is_dir():
-        try:
-            return GDAL.load().read(path, variable, stack)
-        except (InputError, OSError):
-            raise InputError(f"{name} is a folder. Name an image in it.") from None
+    # Without an ENVI header, a .img or a .bil may be one of the other formats that use these suffixes.
+    if entry is GDAL or (entry is ENVI and path.suffix.lower() != ".hdr"):
+        return _read_with_gdal(path, variable, stack)
     return entry.load().read(path, variable, stack)
+
+
+def _read_with_gdal(path: Path, variable: str | None, stack: ExitStack) -> Contents:
+    try:
+        contents = GDAL.load().read(path, variable, stack)
+    except (InputError, OSError):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name an image in it.") from None
+        raise
+    # GDAL pads the short ENVI sources of a virtual raster with zeros, and does not list their headers.
+    for file in contents.files:
+        if format_of(file) is ENVI and file.is_file() and header_of(file):
+            with ExitStack() as trial:
+                contents.files = [*contents.files, *ENVI.load().read(file, None, trial).files]
+    return contents
 
 
 @contextmanager
@@ -166,9 +177,7 @@ def _set_channel_axis(contents: Contents, wanted: Any) -> None:
                 f"Of the shape {shape}, {taken} is taken for the bands. "
                 "The option 'channel axis' chooses another."
             )
-    elif wanted is not None and wanted not in range(-len(shape), len(shape)):
-        raise InputError(f"The channel axis cannot be {wanted!r} in an image of shape {shape}.")
-    elif (axis := None if wanted is None or len(shape) == 2 else int(wanted) % len(shape)) != found:
+    elif (axis := checked_axis(wanted, shape)) != found:
         if contents.fixed_axes:
             contents.notes.append("The channel axis is ignored: this format says where its bands are.")
         else:

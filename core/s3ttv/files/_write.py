@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,8 @@ import numpy as np
 from .._atomic import staged, writing
 from .._errors import InputError
 from ._formats import output_format
-from ._formats.base import Plan, Write
-from ._lazy import PIECE_BYTES, box_shape, grid, lazy, parse_key
+from ._formats.base import Plan, Write, checked_axis
+from ._lazy import PIECE_BYTES, Box, box_shape, grid, is_adjacent, lazy, parse_key
 from ._metadata import Metadata, band_counts
 from ._missing import encode, stored_nodata
 from ._outputs import PathLike, check_outputs, check_room, output_files, side_files
@@ -37,17 +38,14 @@ class Target:
         indices, kept = parse_key(key, self.shape)
         if not all(indices):
             return
-        box = tuple(slice(along[0], along[0] + len(along)) for along in indices)
-        if any(
-            list(along) != list(range(part.start, part.stop))
-            for along, part in zip(indices, box, strict=True)
-        ):
+        if not all(map(is_adjacent, indices)):
             raise IndexError("only blocks of adjacent samples can be written")
+        box = tuple(slice(along[0], along[-1] + 1) for along in indices)
         block, shape = np.asanyarray(values), box_shape(box)
-        expected = tuple(size for size, keep in zip(shape, kept, strict=True) if keep)
-        self._write(
-            box, (block if block.shape == expected else np.broadcast_to(block, expected)).reshape(shape)
-        )
+        expected = tuple(compress(shape, kept))
+        if block.shape != expected:
+            block = np.broadcast_to(block, expected)
+        self._write(box, block.reshape(shape))
 
 
 @contextmanager
@@ -131,15 +129,11 @@ def plan_raster(shape: Iterable[int], dtype: Any, channel_axis: int | None, meta
     shape, dtype = tuple(map(int, shape)), np.dtype(dtype).newbyteorder("=")
     if len(shape) < 2 or 0 in shape or dtype.kind not in "biuf":
         raise InputError(f"An array of shape {shape} and type {dtype} is not an image of real numbers.")
-    if channel_axis is not None and channel_axis not in range(-len(shape), len(shape)):
-        raise InputError(f"The channel axis cannot be {channel_axis!r} in an image of shape {shape}.")
     if dtype.kind == "b":
         dtype = np.dtype(np.uint8)
     elif dtype.kind == "f":  # Few formats hold half or extended precision.
         dtype = np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
-    plan = Plan(
-        shape, dtype, None if channel_axis is None or len(shape) == 2 else channel_axis % len(shape), metadata
-    )
+    plan = Plan(shape, dtype, checked_axis(channel_axis, shape), metadata)
     if others := band_counts(metadata) - {plan.bands}:
         raise InputError(
             f"The metadata describes {others.pop()} bands, but the image has {plan.bands}. "
@@ -178,7 +172,7 @@ def open_target(path: Path, draft: Path, plan: Plan, masked: bool) -> Iterator[T
         with writing(path):
             write = stack.enter_context(entry.load().create(draft, plan))
 
-        def encoded_write(box: tuple[slice, ...], block: np.ndarray) -> None:
+        def encoded_write(box: Box, block: np.ndarray) -> None:
             if mask_band:  # The mask hides these samples, so they can stay as they are.
                 block = np.ma.MaskedArray(
                     encode(np.ma.getdata(block), plan.dtype, nodata, stored), np.ma.getmask(block)

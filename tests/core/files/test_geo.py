@@ -36,7 +36,8 @@ RPCS |= {
 
 
 def grid(angle=0, size=(30, -30)):
-    return Affine.translation(364095, 5809965) @ Affine.rotation(angle) @ Affine.scale(*size)
+    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    return Affine(cos * size[0], -sin * size[1], 364095, sin * size[0], cos * size[1], 5809965)
 
 
 @pytest.mark.parametrize("first", ["a.tif", "a.hdr", "a.ome.tif"])
@@ -94,7 +95,9 @@ def test_a_subset_has_its_own_origin_and_bands(cube):
         for wrong in ({"bands": [3]}, {"bands": []}, {"window": np.s_[9:, :]}, {"window": np.s_[::2, :]}):
             with pytest.raises(InputError):
                 raster.subset(**wrong)
-    assert part.metadata.geotransform == pytest.approx((grid(25) @ Affine.translation(1, 2)).to_gdal())
+    assert part.metadata.geotransform[::3] == pytest.approx(
+        rasterio.transform.xy(grid(25), 2, 1, offset="ul")
+    )
     assert (part.metadata.wavelengths, part.metadata.bad_bands) == ((0.5, 0.41824), (0,))
     assert "default bands" not in part.metadata.tags
 

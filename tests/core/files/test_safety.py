@@ -117,6 +117,14 @@ def test_the_input_and_its_side_files_are_never_replaced(cube):
     refused("overwrite the input", "a.vrt", "mask.tif", overwrite=True)
 
 
+def test_the_envi_source_of_a_virtual_raster(cube):
+    write_raster("a.bsq", cube)
+    rasterio.shutil.copy("a.bsq", "a.vrt", driver="VRT")
+    refused("overwrite the input", "a.vrt", "a.img", overwrite=True)
+    os.truncate("a.bsq", 200)
+    refused("truncated", "a.vrt", "b.tif")
+
+
 @posix
 def test_links_do_not_hide_the_input(cube):
     write_raster("a.tif", cube)

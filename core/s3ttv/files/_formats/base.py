@@ -80,6 +80,13 @@ def reordered(write: Write, order: Sequence[int]) -> Write:
     return lambda box, block: write(tuple(box[axis] for axis in order), block.transpose(order))
 
 
+def checked_axis(axis: int | None, shape: tuple[int, ...]) -> int | None:
+    """Return the user's channel axis counted from 0. A 2-D image has none."""
+    if axis is not None and axis not in range(-len(shape), len(shape)):
+        raise InputError(f"The channel axis cannot be {axis!r} in an image of shape {shape}.")
+    return None if axis is None or len(shape) == 2 else int(axis) % len(shape)
+
+
 def last_axis(shape: Sequence[int]) -> int | None:
     """Return the channel axis of an array that does not name its axes, by this package's convention."""
     return len(shape) - 1 if len(shape) > 2 else None

@@ -50,17 +50,14 @@ def output_pair(path: Path) -> tuple[Path, Path]:
     if Path(path.stem).suffix.lower() in ENVI.suffixes[1:]:
         return path.with_suffix(""), path
     # Leaving an earlier output's data beside the new header would make it ambiguous.
-    earlier = _data_candidates(path) if path.is_file() else []
+    earlier = [file for file in _data_candidates(path) if file.suffix != ".gz"] if path.is_file() else []
     return (earlier[0] if len(earlier) == 1 else path.with_suffix(".img")), path
 
 
 def _data_candidates(header: Path) -> list[Path]:
     names = [header.stem + suffix + zipped for suffix in _DATA_SUFFIXES for zipped in ("", ".gz")]
-    return [path for path in _existing(header.parent, names) if header_of(path) in _same_name(header)]
-
-
-def _same_name(path: Path) -> list[Path]:
-    return _existing(path.parent, [path.name])
+    # "x.raw" is not for "x.hdr" if it has an "x.raw.hdr" of its own.
+    return [path for path in _existing(header.parent, names) if header.samefile(header_of(path) or path)]
 
 
 def _existing(folder: Path, names: list[str]) -> list[Path]:

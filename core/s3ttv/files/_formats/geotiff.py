@@ -44,7 +44,7 @@ def create(path: Path, plan: Plan) -> Iterator[Write]:
         blockxsize=_tile_size(columns),
         compress="deflate",
         zlevel=1,  # Measured values compress little better at higher levels, which are much slower.
-        predictor=3 if plan.dtype.kind == "f" else 2,
+        predictor=_predictor(plan.dtype),
         bigtiff="if_safer",
     )
     with ExitStack() as stack:
@@ -68,6 +68,11 @@ def create(path: Path, plan: Plan) -> Iterator[Write]:
     # GDAL writes the last tiles while it closes the file, and rasterio does not pass on a failure there.
     if not is_whole(path):
         raise OSError("not all of it reached the disk")
+
+
+def _predictor(dtype: np.dtype) -> int:
+    """Return TIFF's code for how to difference samples. Older readers cannot for 64-bit integers."""
+    return 3 if dtype.kind == "f" else 2 if dtype.itemsize <= 4 else 1
 
 
 def _tile_size(length: int) -> int:

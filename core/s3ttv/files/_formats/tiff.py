@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -32,7 +33,7 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
     contents = gdal.read(path, variable, stack)
     # When ENVI saves a TIFF, the wavelengths go into a header beside it.
     header = path.with_suffix(".hdr")
-    if header.is_file() and b"TIFF" in header.read_bytes() and is_header(header):
+    if header.is_file() and is_header(header):
         fields = read_header(header)
         if fields.get("file type") == "TIFF":
             bands = contents.data.shape[2]
@@ -81,9 +82,11 @@ def _check_complete(path: Path, tiff: TiffFile) -> None:
 @contextmanager
 def _strict(path: Path) -> Iterator[None]:
     """Refuse a file whose damage tifffile would only log, before it went on with fewer pages."""
-    errors = []
+    errors, thread = [], threading.get_ident()
 
     def collect(record: logging.LogRecord) -> bool:
+        if threading.get_ident() != thread:
+            return True
         message = record.getMessage()
         if record.levelno >= logging.ERROR and ("page" in message or "corrupted" in message):
             errors.append(message)
