@@ -110,7 +110,9 @@ class Benchmark:
         figure = Figure((12, 5), layout="constrained")
         panels = {"Tiled minus whole": tiled.array - whole.array, "Whole minus clean": whole.array - clean}
         for axes, (title, difference) in zip(figure.subplots(1, 2), panels.items(), strict=True):
-            figure.colorbar(axes.imshow(np.sqrt(np.mean(difference**2, axis=2)), vmin=0))
+            size = np.sqrt(np.mean(difference**2, axis=2))
+            top = np.percentile(size, 99) or size.max() or 1  # A few outliers must not hide a faint grid.
+            figure.colorbar(axes.imshow(size, vmin=0, vmax=top), extend="max")
             axes.set_title(f"{title}, root mean square over the bands")
         figure.savefig(self.args.picture)
         print(f"Wrote {self.args.picture}")

@@ -13,7 +13,7 @@ from ..files import INPUT_SUFFIXES, OUTPUT_SUFFIXES, output_files, output_suffix
 from .parser import SIDE_OUTPUTS
 
 NAME = "{name}"
-SUFFIXES = {"quicklook": (".png",), "html": (".html", ".htm"), "report": (".json",)}
+SUFFIXES = {"quicklook": (".png",), "html": (".html", ".htm")}
 SIDE_FILES = (".hdr", ".aux.xml", ".ovr", ".msk", ".sta", ".tfw", ".prj")
 
 
@@ -75,23 +75,29 @@ def plan_jobs(args: Namespace, folder: Path | None) -> list[Job]:
 
 def check_suffix(name: str, path: str) -> None:
     """Refuse a picture or report whose name promises another format."""
-    if name in SUFFIXES and Path(path).suffix.lower() not in SUFFIXES[name]:
-        hint = " For a web page, use --html." if Path(path).suffix.lower() in SUFFIXES["html"] else ""
-        raise InputError(f"The name after --{name} must end in {SUFFIXES[name][0]}, but it is {path}.{hint}")
+    suffix = Path(path).suffix.lower()
+    if name == "report" and suffix in SUFFIXES["html"]:
+        raise InputError(f"--report writes JSON, not {path}. For a web page, use --html.")
+    if name in SUFFIXES and suffix not in SUFFIXES[name]:
+        raise InputError(f"The name after --{name} must end in {SUFFIXES[name][0]}, but it is {path}.")
 
 
 def _expanded(names: list[str]) -> list[str]:
     """Expand wildcards, which Windows leaves to us, and drop the side files that they match as well."""
     found = [match for name in names for match in _matches(name)]
-    images = {name for name in found if not name.lower().endswith(SIDE_FILES)}
-    covered = {
-        base + suffix
-        for name in images
-        for base in (name, os.path.splitext(name)[0])
-        for suffix in SIDE_FILES
-    }
-    covered = {name.lower() for name in covered}
+    covered = {side.lower() for name in found for side in _side_files(name)}
     return [name for name in dict.fromkeys(found) if name.lower() not in covered]
+
+
+def _side_files(name: str) -> list[str]:
+    """Return the names that an image's side files may have."""
+    if name.lower().endswith(SIDE_FILES):
+        return []
+    stem, extension = os.path.splitext(name)
+    names = [base + suffix for base in (name, stem) for suffix in SIDE_FILES]
+    if extension.lower() in INPUT_SUFFIXES and len(output_files(name)) == 1:
+        names.remove(f"{stem}.hdr")  # Beside x.tif, x.hdr names an ENVI image of its own.
+    return names
 
 
 def _matches(name: str) -> list[str]:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from .._errors import InputError
+from .._experiments.parameters import COMPARE_OPTIONS, SIMULATE_OPTIONS
+from .._experiments.tables import cell_text
 from .._report import Report
+from ..options import OPTIONS
 
 LONGEST_LABEL = 36  # This leaves room for the bar in 80 columns.
 
@@ -42,15 +46,21 @@ def warn_of(report: Report, name: str) -> None:
 def describe(error: BaseException) -> str:
     """Return an error as a message for the user."""
     if isinstance(error, InputError):
-        return str(error)
+        return _in_flags(str(error))
     if isinstance(error, MemoryError):
         return "There is not enough memory. Close other programs, or lower --max-memory."
     return f"{type(error).__name__}: {error}"
 
 
-def print_table(columns: Mapping[str, Sequence[Any]]) -> None:
-    from .._experiments.tables import cell_text
+def _in_flags(message: str) -> str:
+    """Spell what a message asks for as it is typed here. Other front ends share the messages."""
+    names = "|".join(name for name in (*OPTIONS, *SIMULATE_OPTIONS, *COMPARE_OPTIONS) if "_" in name)
+    as_word = rf"(?<!\S)({names})(?=[.,]?(\s|$))"  # Not as a part of a file's name.
+    message = re.sub(as_word, lambda match: "--" + match[1].replace("_", "-"), message)
+    return message.replace("ask to overwrite it", "add --overwrite")
 
+
+def print_table(columns: Mapping[str, Sequence[Any]]) -> None:
     cells = [[name, *(cell_text(value) or "-" for value in values)] for name, values in columns.items()]
     widths = [max(map(len, column)) for column in cells]
     for row in zip(*cells, strict=True):

@@ -100,6 +100,12 @@ def test_many_files_go_on_past_a_bad_one(scene, cli):
     assert re.search(r"2 of 4 files failed:\n  bad.tif.*\n  missing.npy does not exist.*\n$", result.err)
 
 
+def test_header_beside_a_tiff_of_the_same_name_is_an_image_of_its_own(scene, cli):
+    write_raster("in.bsq", scene)
+    assert cli("denoise in.tif in.hdr out/").status == 0
+    assert {"in.tif", "in.hdr"} <= set(os.listdir("out"))
+
+
 def test_skip_existing_does_only_what_is_left(scene, cli):
     np.save("more.npy", scene)
     assert cli("denoise in.tif out/ --format npy").status == 0
