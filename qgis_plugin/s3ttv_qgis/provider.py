@@ -14,8 +14,10 @@ from .algorithms.experiments import AddNoise, Compare, EstimateNoise
 from .algorithms.setup import Setup
 from .runtime.settings import PYTHON_SETTING
 
-# What the core writes and QGIS opens. The first is the default, and all after "tiff" are ENVI.
-RASTER_EXTENSIONS = ["tif", "tiff", "bsq", "bil", "bip", "dat", "img", "raw"]
+# What the core writes and QGIS opens, with GDAL's names for the formats. The first is the default.
+RASTER_FORMATS = {"tif": "GTiff", "tiff": "GTiff"} | dict.fromkeys(
+    ["bsq", "bil", "bip", "dat", "img", "raw"], "ENVI"
+)
 
 
 class Provider(QgsProcessingProvider):
@@ -32,7 +34,11 @@ class Provider(QgsProcessingProvider):
         return ICON
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return RASTER_EXTENSIONS
+        return list(RASTER_FORMATS)
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """QGIS 4 asks this instead."""
+        return [(driver, extension) for extension, driver in RASTER_FORMATS.items()]
 
     def load(self) -> bool:
         label = "Python to use instead of the private environment"

@@ -19,8 +19,8 @@ def clean_cube(shape=SHAPE):
     return s3ttv.demo_scene(shape=shape).cube * 10_000
 
 
-def noisy_cube(shape=SHAPE):
-    noisy = s3ttv.simulate(clean_cube(shape), sigma=150, stripe_rate=0.05, impulse_rate=0.01)
+def noisy_cube(shape=SHAPE, sigma=150):
+    noisy = s3ttv.simulate(clean_cube(shape), sigma=sigma, stripe_rate=0.05, impulse_rate=0.01)
     return noisy.round().astype(np.int16)
 
 

@@ -1,5 +1,8 @@
 """s3ttv:denoise and the example model, through qgis_process."""
 
+import re
+import shutil
+
 import numpy as np
 import pytest
 
@@ -46,6 +49,15 @@ def test_report_has_pictures_and_no_temporary_name(results):
         page = file.read()
     assert "data:image/" in page
     assert "s3ttv-" not in page.partition("data:image/")[0]
+
+
+def test_commands_in_the_manual(profile, scene, tmp_path, monkeypatch):
+    manual = (harness.BUILD.parents[1] / "docs" / "qgis.md").read_text(encoding="utf-8")
+    shutil.copy(scene.path, tmp_path / "scene.tif")
+    monkeypatch.chdir(tmp_path)
+    for command in re.findall(r"^qgis_process (run .*)", manual, re.MULTILINE):
+        assert profile.qgis_process(*command.split()).returncode == 0
+    assert scenes.pixels("clean.tif").shape == scenes.SHAPE
 
 
 def test_bands_and_envi_output_from_the_shell(profile, scene, tmp_path):

@@ -13,6 +13,7 @@ from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from . import harness, scenes
@@ -122,6 +123,20 @@ def test_setting_names_an_existing_python(new_profile, raster, tmp_path):
         qgis.set_settings({"Processing/Configuration/S3TTV_PYTHON": sys.executable})
         qgis.results("s3ttv:addnoise", INPUT=raster, OUTPUT=tmp_path / "out.tif")
     assert not profile.environment.exists()
+
+
+def test_packages_in_a_plain_folder_serve_until_their_python_goes(new_profile, raster, tmp_path):
+    profile = new_profile()
+    profile.environment.mkdir(parents=True)
+    requirements = json.loads((profile.plugin / "requirements.json").read_bytes())
+    receipt = {"requirements": requirements, "packages": str(Path(np.__file__).parents[1])}
+    with harness.Session(profile) as qgis:
+        (profile.environment / "installed.json").write_text(
+            json.dumps(receipt | {"python": sys._base_executable})
+        )
+        qgis.results("s3ttv:addnoise", INPUT=raster, OUTPUT=tmp_path / "out.tif")
+        (profile.environment / "installed.json").write_text(json.dumps(receipt | {"python": "uninstalled"}))
+        assert HOW_TO_SET_UP in qgis.refusal("s3ttv:addnoise", INPUT=raster, OUTPUT=tmp_path / "out.tif")
 
 
 def test_upgrade_runs_the_new_core_even_where_an_old_one_is_installed(new_profile, raster, tmp_path):

@@ -21,7 +21,7 @@ def seen(archive, profile, folder):
     if not (shutil.which("qgis") and shutil.which("xvfb-run")):
         harness.missing("the QGIS desktop or Xvfb is not installed")
     shutil.copy(archive, folder)
-    scenes.write(folder / "scene.tif", scenes.noisy_cube((160, 96, 40)))
+    scenes.write(folder / "scene.tif", scenes.noisy_cube((160, 88, 40), sigma=400))
     harness.command_line("denoise", folder / "scene.tif", folder / "expected.tif")
     empty = harness.Profile(folder / "settings")
     empty.stay_offline()
@@ -50,9 +50,9 @@ def test_dialog_and_batch_dialog_give_the_command_lines_pixels(seen, folder):
 
 
 def test_result_loads_with_the_inputs_bands_and_stretch(seen):
-    assert seen["result"]["bands"] == seen["input"]["bands"] == [10, 5, 2]
-    assert seen["without_band_1"]["bands"] == [9, 4, 1]
-    assert seen["result"]["red"] == seen["without_band_1"]["red"] == [100, 4500]
+    assert seen["result"]["bands"] == seen["input"]["bands"] == [30, 10, 5]
+    assert seen["without_band_1"]["bands"] == [29, 9, 4]
+    assert seen["result"]["red"] == seen["without_band_1"]["red"] == [100, 6500]
 
 
 def test_warning_map_loads_as_an_overlay(seen):

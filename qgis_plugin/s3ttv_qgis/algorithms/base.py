@@ -32,6 +32,8 @@ class Algorithm(QgsProcessingAlgorithm):
     HELP: ClassVar[str]  # HTML. QGIS makes a paragraph of each line, and the first is the tooltip.
     OPTIONS: ClassVar[dict[str, Option]] = {}
 
+    input: Source  # Set by `prepare`. Loaded outputs are named after it.
+
     def define(self) -> None:
         """Add the parameters and outputs."""
 

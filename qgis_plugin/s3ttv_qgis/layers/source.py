@@ -57,7 +57,7 @@ class Source:
             raise InputError(f"{layer.name()} holds several rasters. Add one as a layer, and choose that.")
         files = [parts.get("path") or name, *(dataset.GetFileList() or [])]
         shape = dataset.RasterYSize, dataset.RasterXSize, dataset.RasterCount
-        nodata = _nodata(layer.dataProvider())
+        nodata = _nodata(layer.dataProvider(), dataset.RasterCount)
         return cls(layer.name(), name, open_options, layer.crs(), driver, shape, files, nodata)
 
     def open(self) -> Any:
@@ -102,8 +102,8 @@ def _web_map_error(layer: Any) -> InputError:
     )
 
 
-def _nodata(provider: Any) -> float | Ranges | None:
-    bands = range(1, provider.bandCount() + 1)
+def _nodata(provider: Any, count: int) -> float | Ranges | None:
+    bands = range(1, count + 1)  # The file's. The provider may add an alpha band to a rotated raster.
     ignored = any(
         provider.sourceHasNoDataValue(band) != provider.useSourceNoDataValue(band) for band in bands
     )

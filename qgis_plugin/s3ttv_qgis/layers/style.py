@@ -18,7 +18,7 @@ from qgis.PyQt.QtXml import QDomDocument
 WARNING_LEVEL = 5  # In standard deviations, as `s3ttv.Restoration` documents it.
 LOOK = QgsMapLayer.StyleCategory.Symbology
 # The attributes in which QGIS's renderers store band numbers. A number below 1 means no band.
-BAND_ATTRIBUTES = ("redBand", "greenBand", "blueBand", "grayBand", "band", "alphaBand")
+BAND_ATTRIBUTES = ("redBand", "greenBand", "blueBand", "grayBand", "band")
 
 
 class Look(QgsProcessingLayerPostProcessorInterface):
@@ -60,7 +60,9 @@ class InputLook(Look):
 
     def apply(self, layer: Any) -> None:
         if self._usable:
+            alpha = layer.renderer().alphaBand()  # QGIS may have added it to one layer and not the other.
             layer.importNamedStyle(self._style, LOOK)
+            layer.renderer().setAlphaBand(alpha)
         if self._crs.isValid():
             layer.setCrs(self._crs)
 

@@ -85,10 +85,13 @@ class Environment:
 
     def _create(self, base: str, cancelled: Callable[[], bool]) -> tuple[str, str | None]:
         """Return the environment's Python and, if that is `base` itself, the folder to install into."""
-        if process.run([base, *ISOLATED, "-m", "venv", str(self.folder)], cancelled).code == 0:
-            return "Scripts/python.exe" if WINDOWS else "bin/python", None
+        python = "Scripts/python.exe" if WINDOWS else "bin/python"
+        made = _succeeds(base, ["-m", "venv", str(self.folder)], cancelled)
+        # A Python that is embedded in an application may make a venv that cannot find its libraries.
+        if made and _succeeds(str(self.folder / python), ["-c", "import ssl"], cancelled):
+            return python, None
         self.remove()
-        if process.run([base, *ISOLATED, "-m", "pip", "--version"], cancelled).code == 0:
+        if _succeeds(base, ["-m", "pip", "--version"], cancelled):
             return base, "packages"
         raise SetupError(
             f"{base} has neither venv nor pip. Install one of them (on Debian and Ubuntu, the package "
@@ -139,13 +142,19 @@ def find_python(requirement: str, cancelled: Callable[[], bool]) -> str:
     version = requirement.removeprefix(">=")
     test = SUITABILITY_TEST.format(oldest=tuple(int(number) for number in version.split(".")))
     for python in dict.fromkeys(str(path) for path in _candidates() if os.path.isfile(path)):
-        with suppress(OSError):
-            if process.run([python, *ISOLATED, "-c", test], cancelled).code == 0:
-                return python
+        if _succeeds(python, ["-c", test], cancelled):
+            return python
     raise SetupError(
         f"S3TTV needs a 64-bit Python {version} or later, and neither QGIS nor this computer has one. "
         "Install one from python.org or with the system's package manager, and run the set-up again."
     )
+
+
+def _succeeds(python: str, arguments: list[str], cancelled: Callable[[], bool]) -> bool:
+    try:
+        return process.run([python, *ISOLATED, *arguments], cancelled).code == 0
+    except OSError:
+        return False
 
 
 def _candidates() -> Iterator[Path]:
@@ -166,5 +175,7 @@ def _candidates() -> Iterator[Path]:
     folders += [Path("/usr/local/bin"), Path("/opt/homebrew/bin")]
     yield own / "bin" / f"python{sys.version_info.major}.{sys.version_info.minor}"
     for folder in folders:
+        if sys.platform == "darwin" and folder == Path("/usr/bin"):
+            continue  # Apple's is too old, or a stub that offers to install the developer tools.
         yield folder / "python3"
         yield from sorted(folder.glob("python3.[0-9][0-9]"))

@@ -77,12 +77,12 @@ def look(layer):
 def add_scene():
     layer = iface.addRasterLayer(str(FOLDER / "scene.tif"), "scene")
     count = layer.bandCount()
-    renderer = QgsMultiBandColorRenderer(layer.dataProvider(), count // 4, count // 8, count // 20)
+    renderer = QgsMultiBandColorRenderer(layer.dataProvider(), count * 3 // 4, count // 4, count // 8)
     for colour in ("Red", "Green", "Blue"):
         stretch = QgsContrastEnhancement(layer.dataProvider().dataType(1))
         stretch.setContrastEnhancementAlgorithm(stretch.ContrastEnhancementAlgorithm.StretchToMinimumMaximum)
         stretch.setMinimumValue(100)
-        stretch.setMaximumValue(4500)
+        stretch.setMaximumValue(6500)
         getattr(renderer, f"set{colour}ContrastEnhancement")(stretch)
     layer.setRenderer(renderer)
     return layer
@@ -117,7 +117,7 @@ def denoise(dialog, scene):
 def photograph(dialog, scene):
     iface.mainWindow().findChild(QDockWidget, "Browser").hide()
     iface.mainWindow().resizeDocks(
-        [iface.mainWindow().findChild(QDockWidget, "Layers")], [160], Qt.Orientation.Horizontal
+        [iface.mainWindow().findChild(QDockWidget, "Layers")], [200], Qt.Orientation.Horizontal
     )
     iface.messageBar().clearWidgets()
     dialog.showParameters()
