@@ -1,5 +1,6 @@
 """Layers as users have them: their formats, their nodata, extents and masks."""
 
+import os
 import zipfile
 
 import h5py
@@ -62,6 +63,13 @@ def test_formats(qgis, scene, tmp_path, denoised, make):
     np.testing.assert_allclose(result, scenes.pixels(scene.expected), atol=TOLERANCE)
     if make in (vrt, zipped, in_memory):
         assert scenes.description(tmp_path / "out.tif") == scenes.description(scene.expected)
+
+
+def test_truncated_source_of_a_vrt_is_an_error_and_never_zeros(qgis, scene, tmp_path):
+    path = envi(qgis, scene, tmp_path)
+    qgis.translate(path, tmp_path / "a.vrt")
+    os.truncate(path, path.stat().st_size * 3 // 4)
+    assert "a.bsq" in qgis.refusal("s3ttv:denoise", INPUT=tmp_path / "a.vrt", OUTPUT=tmp_path / "out.tif")
 
 
 def test_web_map_is_refused(qgis, tmp_path):

@@ -22,6 +22,10 @@ from ..bundled import OPTIONS, InputError, Option, check_options
 # A spin box rounds to its decimals. Options with a default are plain factors; the others may be tiny.
 FACTOR_DECIMALS = 3
 FINE_DECIMALS = 9
+NUMBER_TYPES = {
+    "int": QgsProcessingParameterNumber.Type.Integer,
+    "float": QgsProcessingParameterNumber.Type.Double,
+}
 EMPTY_RANGES = ("None,None", [None, None])
 
 
@@ -33,7 +37,7 @@ def described(parameter: Any, help: str, *, advanced: bool = False) -> Any:
     return parameter
 
 
-def to_parameter(option: Option, *, name_methods: bool = True) -> Any:
+def to_parameter(option: Option, *, name_methods: bool) -> Any:
     """Return the parameter for an option. Its label names the methods, if not all of them use it."""
     name, label, optional = option.name.upper(), option.label, option.default is None
     if name_methods and option.advanced and option.methods != OPTIONS["method"].choices:
@@ -46,34 +50,23 @@ def to_parameter(option: Option, *, name_methods: bool = True) -> Any:
     elif option.kind == "bool":
         parameter = QgsProcessingParameterBoolean(name, label, option.default)
     elif option.kind == "range":
-        parameter = QgsProcessingParameterRange(
-            name, label, QgsProcessingParameterNumber.Type.Double, None, True
-        )
+        parameter = QgsProcessingParameterRange(name, label, NUMBER_TYPES["float"], optional=True)
     else:
-        parameter = number(
-            name, label, option.default, option.minimum, option.maximum, whole=option.kind == "int"
-        )
+        parameter = _number(name, label, option)
     return described(parameter, option.help, advanced=option.advanced)
 
 
-def number(
-    name: str,
-    label: str,
-    default: float | None,
-    minimum: float | None = None,
-    maximum: float | None = None,
-    *,
-    whole: bool = False,
-) -> Any:
-    """Return a numeric parameter, which is optional if it has no default."""
-    kind = QgsProcessingParameterNumber.Type.Integer if whole else QgsProcessingParameterNumber.Type.Double
-    parameter = QgsProcessingParameterNumber(name, label, kind, default, optional=default is None)
-    if minimum is not None:
-        parameter.setMinimum(minimum)
-    if maximum is not None:
-        parameter.setMaximum(maximum)
-    if not whole:
-        decimals = FINE_DECIMALS if default is None else FACTOR_DECIMALS
+def _number(name: str, label: str, option: Option) -> Any:
+    kind = NUMBER_TYPES[option.kind]
+    parameter = QgsProcessingParameterNumber(
+        name, label, kind, option.default, optional=option.default is None
+    )
+    if option.minimum is not None:
+        parameter.setMinimum(option.minimum)
+    if option.maximum is not None:
+        parameter.setMaximum(option.maximum)
+    if option.kind == "float":
+        decimals = FINE_DECIMALS if option.default is None else FACTOR_DECIMALS
         parameter.setMetadata({"widget_wrapper": {"decimals": decimals}})
     return parameter
 
@@ -92,7 +85,7 @@ def normalised(definitions: Iterable[Any], parameters: dict[str, Any]) -> dict[s
     return parameters
 
 
-def read(definition: Any, parameters: dict[str, Any], context: Any) -> Any:
+def _read(definition: Any, parameters: dict[str, Any], context: Any) -> Any:
     """Return a choice's name, a bool, a number or a pair of numbers, or None for one that is unset."""
     value = parameters.get(definition.name())
     if isinstance(value, QgsProperty):
@@ -113,7 +106,7 @@ def read(definition: Any, parameters: dict[str, Any], context: Any) -> Any:
         ends = QgsProcessingParameters.parameterAsRange(definition, plain, context)
         return None if all(map(math.isnan, ends)) else tuple(ends)
     result = QgsProcessingParameters.parameterAsDouble(definition, plain, context)
-    whole = definition.dataType() == QgsProcessingParameterNumber.Type.Integer
+    whole = definition.dataType() == NUMBER_TYPES["int"]
     return int(result) if whole and result.is_integer() else result
 
 
@@ -127,7 +120,7 @@ def read_options(
     """
     definitions = algorithm.OPTIONS
     values = {
-        name: read(algorithm.parameterDefinition(name.upper()), parameters, context) for name in definitions
+        name: _read(algorithm.parameterDefinition(name.upper()), parameters, context) for name in definitions
     }
     method = values.get("method")
     options = {}

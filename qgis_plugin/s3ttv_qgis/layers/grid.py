@@ -24,6 +24,8 @@ MASK_CREATION_OPTIONS = ["COMPRESS=DEFLATE", "TILED=YES", "BIGTIFF=IF_SAFER"]
 
 def pixel_window(source: Source, extent: Any) -> list[list[int]]:
     """Return the first and past-the-last row and column that cover an extent in the raster's CRS."""
+    if extent.isNull():
+        raise InputError("The extent is empty. Give it as xmin,xmax,ymin,ymax [CRS], or leave it out.")
     dataset = source.open()
     to_pixels = gdal.InvGeoTransform(_geotransform(source, dataset))
     corners = [

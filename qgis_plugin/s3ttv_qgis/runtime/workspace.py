@@ -6,6 +6,7 @@ plugin moves the outputs out of them once the whole job has succeeded.
 
 from __future__ import annotations
 
+import secrets
 import shutil
 import tempfile
 from pathlib import Path
@@ -40,10 +41,11 @@ class Workspace:
             raise InputError(f"{destination} is not on a disk. Save the output to a folder.")
         output = Path(destination).resolve()
         if output.parent not in self._stages:
+            # Beside the destination, so that the move is a rename and never a copy. Not from mkdtemp:
+            # on Windows, files keep the private permissions of the folder that they were made in.
+            stage = self._stages[output.parent] = output.parent / f".s3ttv-{secrets.token_hex(4)}"
             try:
-                output.parent.mkdir(parents=True, exist_ok=True)
-                # Beside the destination, so that the move is a rename and never a copy.
-                self._stages[output.parent] = Path(tempfile.mkdtemp(prefix=".s3ttv-", dir=output.parent))
+                stage.mkdir(parents=True)
             except OSError as error:
                 raise InputError(f"Cannot write into {output.parent}: {error.strerror}.") from None
         self.outputs.append(output)

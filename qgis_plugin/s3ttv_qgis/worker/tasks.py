@@ -7,6 +7,9 @@ import tempfile
 from collections.abc import Callable
 from typing import Any
 
+import rasterio
+from rasterio.errors import RasterioError
+
 import s3ttv
 from s3ttv import experiments, files
 
@@ -63,13 +66,13 @@ def compare(send: Send, name: str, reference: str, **arguments: Any) -> dict[str
 def can_read(send: Send, name: str, shape: list[int]) -> bool:
     """Say whether the core opens `name` as the raster that QGIS sees. Its GDAL may have fewer drivers."""
     try:
-        with files.open_raster(name) as raster:
-            if list(raster.data.shape) != shape:
-                return False
-            raster.data[:1, :1]  # A VRT opens even if its sources cannot be read.
-    except s3ttv.InputError:
+        with rasterio.open(name) as dataset:
+            dataset.read(window=((0, 1), (0, 1)))  # A VRT opens even if its sources cannot be read.
+    except RasterioError:
         return False
-    return True
+    # A refusal from here on stands. A copy would hide it: GDAL pads a truncated ENVI file with zeros.
+    with files.open_raster(name) as raster:
+        return list(raster.data.shape) == shape
 
 
 def try_out(send: Send) -> None:
