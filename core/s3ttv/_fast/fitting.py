@@ -13,16 +13,24 @@ from .._grid import Window, cut
 from .._kernels.outliers import GOOD, MISSING, OUTLIER
 from .._run import Run
 from ..options import Options
-from . import local_stripes, noise, robust
-from .impulses import SPECTRAL_BANDS, Screen, Screened, neighbours_median, screen_samples
-from .model import Model
+from . import calm, local_stripes, noise, robust
+from .impulses import (
+    RARE,
+    SPECTRAL_BANDS,
+    Screen,
+    Screened,
+    neighbours_median,
+    outliers_beyond_texture,
+    screen_samples,
+)
+from .model import VISIBLE, Model
 from .noise import FLOOR, MANY_BANDS, Moments
 from .photons import Growth, fit_growth
 from .profiles import Profile, dead_lines, segment_count, straight_profile
-from .rare import fit_probes
+from .rare import BIN, bin_sums, fit_probes, sum_spread
 from .separation import Direction, Faults, Separated, separate, stripes_of
 from .stripes import find_stripes
-from .subspace import fit_subspace, without_leverage
+from .subspace import fit_subspace, with_smooth_components, without_leverage
 from .units import Units, fit_units, lattice
 
 Result = TypeVar("Result")
@@ -175,6 +183,9 @@ def _refit_screen(screened: Sequence[Screened], screen: Screen, options: Options
     moments = _with_replaced_noise(_moments(screened, spatial, run), _measured_share(screened))
     model = fit_subspace(moments, noise.regression(moments)[0])
     outliers = sum(np.count_nonzero(part.state == OUTLIER) for part in screened)
+    if spatial:
+        glaring = sum(np.count_nonzero(outliers_beyond_texture(part)[1]) for part in screened)
+        outliers = outliers if glaring > RARE * moments.count * bands else glaring
     rate = outliers / max(moments.count * bands, 1) if options.impulses else None
     return Screen(model, spatial, rate, _growth(screened, options) if screen.spatial == spatial else None)
 
@@ -182,6 +193,12 @@ def _refit_screen(screened: Sequence[Screened], screen: Screen, options: Options
 def _growth(screened: Sequence[Screened], options: Options) -> Growth | None:
     if options.noise == "gaussian":
         return None
+    if screened[0].values.shape[2] < MANY_BANDS:
+        return calm.calm_growth(
+            [part.values for part in screened],
+            [part.present for part in screened],
+            options.noise == "poisson",
+        )
     count = max(1000, 200_000 / screened[0].values.shape[2]) / len(screened)
     values, errors, state = (
         np.concatenate([lattice(getattr(part, name), count) for part in screened])
@@ -226,6 +243,7 @@ def _survey(
         stripes = find_stripes(
             profile, dead, faults.detail, units.flat, units.zero, options.stripes != "auto"
         )
+        dead = dead if stripes is None else dead | stripes.erratic
         return Direction(down, stripes, dead if dead.any() else None)
 
     directions = run.map(judge, zip(wanted, profiles, strict=True))
@@ -236,11 +254,11 @@ def _with_local_stripes(screened: Sequence[Screened], faults: Faults, options: O
     """Add the slanted or partial stripes that are left once whole lines are corrected."""
     if options.stripe_angle is not None or not faults.directions:
         return replace(faults, angle=options.stripe_angle)
-    scores = local_stripes.autocorrelation(screened, faults.screen.spread)
     bands = len(faults.units.live)
     # With fewer bands, straight roads and edges cannot be told from such stripes.
-    if bands < 8:
+    if bands < MANY_BANDS or max(min(part.present.shape) for part in screened) < local_stripes.SMALLEST_SIDE:
         return faults
+    scores = local_stripes.autocorrelation(screened, faults.screen.spread)
     angle = local_stripes.find_slant(scores) if options.stripes == "auto" else None
     if angle is not None:
         return replace(faults, angle=angle)
@@ -278,9 +296,6 @@ def _describe(
     moments = _with_replaced_noise(_moments(screened, False, run), share)
     bands, warnings = len(share), []
 
-    def stabilised(errors: np.ndarray, part: Screened) -> np.ndarray:
-        return errors if growth is None else errors / np.sqrt(growth.at(part.values - part.deviation))
-
     between_bands = None
     if bands >= MANY_BANDS:
         errors, between_bands, matrix = noise.spectral_noise(moments)
@@ -292,13 +307,30 @@ def _describe(
         correlation = noise.spatial_correlation(cubes)
         levels = without_leverage(moments, errors) if between_bands is None else errors
     else:
-        detail, correlation = noise.detail_noise(
-            [part.values for part in screened], [part.present for part in screened]
+        levels, correlation = calm.calm_noise(
+            [part.values for part in screened], [part.present for part in screened], growth
         )
-        levels = without_leverage(detail, noise.regression(detail)[0]) / np.sqrt(share)
+        levels /= np.sqrt(share)
     independent = moments.count / np.prod(2 * np.square(correlation).sum(axis=1) - 1)
     subspace = fit_subspace(replace(moments, count=independent), levels, between_bands, options.rank)
 
+    pooling = sum_spread(BIN, correlation)
+    coarse = np.concatenate(
+        [
+            bin_sums(part.values[y:, y:])[bin_sums(part.present[y:, y:, None])[..., 0] == BIN**2]
+            for part in screened
+            for y in (0, BIN // 2)
+        ]
+    )
+    coarse = (coarse - BIN**2 * subspace.mean) / np.float32(pooling)
+    if options.rank is None and between_bands is None:
+        subspace = with_smooth_components(subspace, coarse, 0.8 * len(coarse))
+    coarse = (coarse - coarse @ subspace.analysis @ subspace.synthesis) / subspace.noise
+    pairs = np.concatenate(
+        [bin_sums(part.values, 2)[bin_sums(part.present[..., None], 2)[..., 0] == 4] for part in screened]
+    )
+    pairs = (pairs - 4 * subspace.mean) / np.float32(sum_spread(2, correlation))
+    pairs = (pairs - pairs @ subspace.analysis @ subspace.synthesis) / subspace.noise
     spectra = np.concatenate(
         [
             lattice(part.values, 3000 / len(parts))[lattice(part.present, 3000 / len(parts))]
@@ -316,13 +348,17 @@ def _describe(
     for (window, _), part in zip(sample, parts, strict=True):
         stripes = stripes_of(part.screened.values, part, window, faults)
         striped += (
-            0 if stripes is None else np.count_nonzero((stripes != 0) & (part.screened.state != MISSING))
+            0
+            if stripes is None
+            else np.count_nonzero(
+                (np.abs(stripes) > VISIBLE * subspace.noise) & (part.screened.state != MISSING)
+            )
         )
     power = np.maximum(np.diag(moments.covariance) - subspace.noise**2, 0)
     snr = 10 * np.log10(
         np.maximum((power + (moments.mean + units.centre / units.scale) ** 2) / subspace.noise**2, 1e-4)
     )
-    probes = fit_probes(residuals, subspace)
+    probes = fit_probes(residuals, pairs, coarse, subspace)
     return Model(
         faults, subspace, correlation, probes, snr, striped / valid, replaced / valid, tuple(warnings)
     )

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy import special
 
 from .._kernels.neighbours import neighbour_median
-from .._kernels.outliers import MISSING, acquit, replace_outliers
-from .photons import LEAST_VARIANCE, Growth
+from .._kernels.outliers import GOOD, MISSING, OUTLIER, acquit, replace_outliers
+from .photons import Growth
 from .subspace import Subspace
 
 SPECTRAL_BANDS = 48  # With fewer bands, a prediction also needs the neighbouring pixels.
 NEIGHBOURS = 14  # Those that `acquit` looks at.
 FALSE_ACQUITTALS = 1e-3
+RARE = 0.003
 WARY_RATE = 0.03
 
 
@@ -91,7 +93,7 @@ def screen_samples(values: np.ndarray, state: np.ndarray, screen: Screen) -> Scr
     base, slope, least = np.ones(bands), np.zeros(bands), np.ones(bands)
     if screen.growth is not None:
         tail = screen.growth.tail(spread)
-        base, slope, least = screen.growth.base + tail, screen.growth.slope, LEAST_VARIANCE + tail
+        base, slope, least = screen.growth.base + tail, screen.growth.slope, screen.growth.least + tail
     limits = (np.array([base, slope, least]) * np.square(threshold * spread)).astype(np.float32)
     # With few bands one outlier disturbs all predictions, so only the worst is taken at a time.
     share = 0.999 if screen.spatial else 0.2
@@ -99,7 +101,31 @@ def screen_samples(values: np.ndarray, state: np.ndarray, screen: Screen) -> Scr
     replace_outliers(flat_values, pull, flat_state, screen.precision, limits, most, share)
     deviation = pull.reshape(values.shape)
     acquit(values, deviation, state, spread, 0.9 * threshold, company)
-    return Screened(values, deviation, state, present)
+    screened = Screened(values, deviation, state, present)
+    if screen.spatial and (screen.rate or 0) <= RARE:
+        # Where few bands show few impulses, a speck amid texture is likelier a cloud or a cell.
+        where, glaring = outliers_beyond_texture(screened)
+        real = tuple(index[~glaring] for index in where)
+        values[real] += deviation[real]
+        state[real] = GOOD
+    return screened
+
+
+def outliers_beyond_texture(screened: Screened) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """Return the outliers' indices, and which of them deviate by far more than their neighbours differ."""
+    y, x, band = where = np.unravel_index(np.flatnonzero(screened.state == OUTLIER), screened.state.shape)
+    rows, columns = screened.present.shape
+    measured = screened.values + screened.deviation * (screened.state == OUTLIER)
+    around = [
+        measured[_mirrored(y + dy, rows), _mirrored(x + dx, columns), band]
+        for dy, dx in product((-1, 0, 1), repeat=2)
+        if dy or dx
+    ]
+    return where, np.abs(screened.deviation[where]) > 2 * np.ptp(around, axis=0)
+
+
+def _mirrored(index: np.ndarray, size: int) -> np.ndarray:
+    return np.clip(size - 1 - np.abs(size - 1 - np.abs(index)), 0, size - 1)
 
 
 def _rules(rate: float | None, bands: int) -> tuple[float, int, int]:

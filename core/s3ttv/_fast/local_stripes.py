@@ -20,6 +20,7 @@ BANDS_SEARCHED = 16
 LONGEST_LAG = 48
 SHORTEST_LAG = 6  # Resampled noise and small objects are correlated over less than this.
 SIGNIFICANT = 8.0
+SMALLEST_SIDE = 40
 LEAST_SLOPE = 0.01
 
 
@@ -52,17 +53,20 @@ def _ridge(scores: np.ndarray, slopes: np.ndarray, longest: int = LONGEST_LAG) -
     left = np.minimum(place.astype(int), 2 * LONGEST_LAG - 1)
     share = place - left
     rows = LONGEST_LAG + lags
-    total = (scores[rows, left] * (1 - share) + scores[rows, left + 1] * share).sum(axis=1)
-    return total / np.sqrt((share**2 + (1 - share) ** 2).sum(axis=1))
+    along = (scores[rows, left] * (1 - share) + scores[rows, left + 1] * share) / np.hypot(share, 1 - share)
+    # A stripe shows at every lag; a pattern that repeats shows at a few.
+    limit = 2 * np.abs(np.median(along, axis=1, keepdims=True)) + 1
+    return np.clip(along, -limit, limit).sum(axis=1) / np.sqrt(len(lags))
 
 
 def find_slant(scores: np.ndarray) -> float | None:
     """Return the angle of slanted stripes from an `autocorrelation`, or None if none stands out."""
     slopes = np.linspace(-1, 1, 4001)
     ridges = np.array([_ridge(scores, slopes), _ridge(scores.T, slopes)])
+    beats_straight = ridges > ridges[:, [len(slopes) // 2]]
     # The scene, and what is left of straight stripes, lean as much to one side as to the other.
     ridges -= np.maximum(ridges[:, ::-1], 0)
-    ridges /= max(1.0, float(robust.spread(ridges.ravel())))
+    ridges *= beats_straight / max(1.0, float(robust.spread(ridges.ravel())))
     sideways, best = np.unravel_index(ridges.argmax(), ridges.shape)
     if ridges[sideways, best] < SIGNIFICANT or abs(slopes[best]) < LEAST_SLOPE:
         return None

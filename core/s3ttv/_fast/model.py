@@ -11,6 +11,8 @@ from .rare import Probes
 from .separation import Faults
 from .subspace import Subspace
 
+VISIBLE = 0.25  # In noise levels: weaker stripes do not count towards the rate that is reported.
+
 
 @dataclass(frozen=True)
 class Model:
@@ -44,6 +46,10 @@ class Model:
     def noise(self) -> np.ndarray:
         """Each live band's noise level, in the data's units."""
         return self.subspace.noise * self.faults.units.scale
+
+    def visible(self, stripes: np.ndarray) -> np.ndarray:
+        """Tell which of `stripes`, in the data's units, count towards their rate."""
+        return np.abs(stripes) > (VISIBLE * self.noise).astype(stripes.dtype)
 
     def in_noise_levels(self, residual: np.ndarray, image: np.ndarray) -> np.ndarray:
         """Divide a `residual` by the noise level at `image`, both in the data's units."""

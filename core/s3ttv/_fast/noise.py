@@ -6,16 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, linalg, ndimage
-
-from . import robust
+from scipy import linalg, ndimage
 
 MANY_BANDS = 16  # From here on, the other bands predict a band well enough to leave only its noise.
 FLOOR = 1e-4  # The least noise level, in band scales: float32 sums resolve no less.
 PIXELS_PER_BAND = 4  # What a regression needs for each band that it predicts from.
 LONGEST_LAG = 4  # Resampling kernels reach no farther, in bands or in pixels.
 CORRELATED = 0.25  # Weak signal that the regression misses makes correlations of up to about this.
-BLOCK = 8
 
 
 @dataclass(frozen=True)
@@ -111,47 +108,3 @@ def spatial_correlation(errors: Sequence[np.ndarray]) -> np.ndarray:
 
 def uncorrelated() -> np.ndarray:
     return np.tile(np.eye(1, LONGEST_LAG + 1), (2, 1))
-
-
-def detail_noise(cubes: Sequence[np.ndarray], present: Sequence[np.ndarray]) -> tuple[Moments, np.ndarray]:
-    """Return the moments of the finest detail in the calmest places, and the noise's spatial correlation.
-
-    This serves images with few bands. Noise that resampling has smoothed shows in full only once pixels
-    are skipped, and then grows no further; texture goes on growing.
-    """
-    found = [_calm_detail(cubes, present, step) for step in (1, 2, 3, 4)]
-    first, second, third, fourth = (float(np.mean(np.log(regression(each)[0]))) for each in found)
-    correlation = uncorrelated()
-    levelled_off = fourth - third < 0.05 and third - second < 0.35 * (second - first)
-    if found[3].count > 500 and second - first > 0.25 and levelled_off:
-        # The finest detail holds about (1 - 1.4 * correlation) of the noise's amplitude.
-        correlation[:, 1] = (1 - np.exp(first - third)) / 1.4
-        correlation[:, 2] = correlation[:, 1] ** 4
-        return found[2], correlation
-    return found[0], correlation
-
-
-def _calm_detail(cubes: Sequence[np.ndarray], present: Sequence[np.ndarray], step: int) -> Moments:
-    """Blocks are chosen by their low frequencies, whose noise is independent of the high ones measured."""
-    bands = cubes[0].shape[2]
-    height, width = (min(BLOCK, *(-(-cube.shape[axis] // step) for cube in cubes)) for axis in (0, 1))
-
-    def blocks(cube: np.ndarray) -> np.ndarray:
-        windows = np.lib.stride_tricks.sliding_window_view(cube[::step, ::step], (height, width), (0, 1))
-        return windows[::height, ::width].reshape(-1, cube.shape[2], height, width)
-
-    share = np.concatenate([blocks(mask[..., None]) for mask in present]).mean(axis=(1, 2, 3))
-    usable = (share >= 0.9 * share.max()) & (share > 0)
-    spectra = fft.dctn(np.concatenate([blocks(cube) for cube in cubes])[usable], axes=(2, 3), norm="ortho")
-    frequency = np.add.outer(np.arange(height), np.arange(width)) / max(height + width - 2, 1)
-    coarse, fine = spectra[..., (frequency > 0) & (frequency < 0.55)], spectra[..., frequency >= 0.55]
-    energy = np.square(coarse).sum(axis=2)
-    typical = robust.median(energy) + FLOOR**2 if len(energy) else 1.0
-    activity = (energy / typical).sum(axis=1)
-    # Perfectly flat blocks are clipped, unless the whole image is free of noise.
-    order = np.argsort(activity, kind="stable")
-    flat = np.count_nonzero(activity < 1e-6)
-    order = order[flat:] if flat < len(order) / 2 else order
-    calm = order[: max(len(order) // 4, 32)]
-    detail = fine[calm].transpose(0, 2, 1).reshape(-1, bands) / np.sqrt(max(share.max(), 0.1))
-    return Moments.of(detail)

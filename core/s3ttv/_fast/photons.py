@@ -18,15 +18,16 @@ CONTRAST = 1.6  # Noise counts as growing if bright samples have this many times
 
 @dataclass(frozen=True)
 class Growth:
-    """A sample's noise variance, as a multiple of its band's mean: ``base + slope * signal``."""
+    """A sample's noise variance, as a multiple of its band's mean: ``max(base + slope * signal, least)``."""
 
     base: np.ndarray
     slope: np.ndarray
+    least: np.ndarray
 
     def at(self, signal: np.ndarray) -> np.ndarray:
         variance = signal * self.slope
         variance += self.base
-        return np.maximum(variance, np.float32(LEAST_VARIANCE), out=variance)
+        return np.maximum(variance, self.least, out=variance)
 
     def tail(self, noise: np.ndarray) -> np.ndarray:
         """Return the variance to add in tests, so that a few photons in the dark are not significant."""
@@ -58,4 +59,9 @@ def fit_growth(signal: np.ndarray, errors: np.ndarray, forced: bool) -> Growth |
     significant = np.median(slope * np.sqrt(information / 2)) > 4
     if not (forced or (grows and significant)):
         return None
-    return Growth((1 - slope * mean).astype(np.float32), slope.astype(np.float32))
+    # Read noise, or a correction of the data, can hold the darkest samples above the line.
+    darkest = known & (level <= robust.quantile(level, 0.05))
+    least = np.clip(
+        (np.minimum(power, 9) * darkest).sum(axis=0) / np.maximum(darkest.sum(axis=0), 1), LEAST_VARIANCE, 1
+    )
+    return Growth(*(each.astype(np.float32) for each in (1 - slope * mean, slope, least)))

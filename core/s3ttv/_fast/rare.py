@@ -31,11 +31,12 @@ class Probes:
 
     filters: np.ndarray
     reach: np.ndarray
+    coarse_spread: np.ndarray
     energy: float
     energy_spread: float
 
 
-def fit_probes(residuals: np.ndarray, subspace: Subspace) -> Probes:
+def fit_probes(residuals: np.ndarray, pairs: np.ndarray, coarse: np.ndarray, subspace: Subspace) -> Probes:
     """Scale bumps of several widths to a sample of (pixels, bands) residuals in noise levels."""
     bands = len(subspace.noise)
     distances: Sequence[np.ndarray] = [
@@ -44,31 +45,56 @@ def fit_probes(residuals: np.ndarray, subspace: Subspace) -> Probes:
     ]
     distance = np.abs(np.concatenate(distances, axis=1)).astype(np.float32)
     bumps = np.exp(-0.5 * np.minimum(distance, 8) ** 2)
-    # A bump that the components explain leaves only rounding errors, which must not be scaled up.
-    spread = np.maximum(np.sqrt(np.mean(np.square(residuals @ bumps), axis=0)), 0.3)
+    # Neither what the sample shows nor what unit noise would show may be significant.
+    beside = bumps - (subspace.analysis * subspace.noise[:, None]) @ (
+        subspace.synthesis / subspace.noise @ bumps
+    )
+    variance = np.maximum.reduce(
+        [
+            _tail_spread(residuals @ bumps) ** 2,
+            _tail_spread(pairs @ bumps) ** 2,
+            np.square(beside).sum(axis=0),
+        ]
+    )
+    spread = np.sqrt(np.maximum(variance, 0.1))
     root = np.cbrt(np.einsum("ij,ij->i", residuals, residuals))
-    energy = float(robust.median(root))
+    freedom = max(bands - subspace.rank, 1)
+    middle = float(robust.median(root))
     return Probes(
         filters=bumps / spread,
         reach=np.clip(4 - distance, 0, 1).T.copy(),
-        energy=energy,
-        energy_spread=max(float(robust.spread(root - energy)), 0.1),
+        coarse_spread=np.maximum(
+            np.sqrt(np.square(coarse @ bumps).sum(axis=0) / max(len(coarse), 1)) / spread, 1
+        ),
+        energy=max(middle, freedom ** (1 / 3)),
+        energy_spread=max(
+            float(robust.quantile(root, 0.99) - middle) / 2.326, np.sqrt(2) / 3 * freedom ** (-1 / 6)
+        ),
     )
+
+
+def _tail_spread(scores: np.ndarray) -> np.ndarray:
+    """Return the standard deviation of normal scores that reach as far. What is commoner earns a component."""
+    return robust.quantile(np.abs(scores), 0.99) / 2.576 if len(scores) else np.zeros(scores.shape[1])
 
 
 def significant(scores: np.ndarray, limit: float, correlation: np.ndarray, side: int = 2) -> np.ndarray:
     """Return where (rows, columns, tests) scores pass `limit`, alone or in squares of up to `side`."""
     found = np.zeros(scores.shape, bool)
     for each in range(1, side + 1):
-        mark_significant(scores, each, limit * _sum_spread(each, correlation), found)
+        mark_significant(scores, each, limit * sum_spread(each, correlation), found)
     return found
 
 
 def sharp_features(
-    residual: np.ndarray, probes: Probes, correlation: np.ndarray
+    residual: np.ndarray, probes: Probes, correlation: np.ndarray, striped: Sequence[int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the pixels whose `residual`, in noise levels, holds a spectrum, and the share of each band."""
-    found = significant(_scores(residual, probes), SIGNIFICANT, correlation)
+    scores = _scores(residual, probes)
+    for axis in striped:
+        # What a faulty detector element leaves along its line is no rare spectrum.
+        scores /= np.maximum(scores.std(axis=axis, keepdims=True), 1)
+    found = significant(scores, SIGNIFICANT, correlation)
     root = np.cbrt(np.einsum("ijk,ijk->ij", residual, residual))
     excess = ((root - probes.energy) / probes.energy_spread).astype(np.float32)
     loud = significant(np.maximum(excess, -1)[..., None], SIGNIFICANT, correlation)[..., 0] & (excess > 2)
@@ -80,19 +106,36 @@ def sharp_features(
     return pixels, np.maximum(narrow, whole[:, None].astype(np.float32))
 
 
+def without_noise(spectra: np.ndarray) -> np.ndarray:
+    """Shrink unit noise out of (pixels, bands) spectra, scale by scale, wherever a scale holds no more."""
+    kept, fine, pulse = np.zeros_like(spectra), spectra, np.eye(1, 65, 32)[0]
+    for width in WIDTHS[:2]:
+        coarse, blurred = (ndimage.gaussian_filter1d(each, width, mode="reflect") for each in (fine, pulse))
+        detail = fine - coarse
+        power = ndimage.gaussian_filter1d(np.square(detail), 2 * width) / np.square(pulse - blurred).sum()
+        kept += detail * (1 - np.square(2 / np.maximum(power, 2)))
+        fine, pulse = coarse, blurred
+    return kept + fine
+
+
+def bin_sums(cube: np.ndarray, BIN=BIN) -> np.ndarray:
+    """Return the sums over squares of BIN pixels, without those that the edge cuts."""
+    rows, columns, bands = cube.shape[0] // BIN, cube.shape[1] // BIN, cube.shape[2]
+    strips = cube[: rows * BIN, : columns * BIN].reshape(rows, BIN, columns * BIN, bands).sum(axis=1)
+    return strips.reshape(rows, columns, BIN, bands).sum(axis=2)
+
+
 def faint_features(
     residual: np.ndarray, probes: Probes, correlation: np.ndarray, origin: tuple[int, int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the pixels in which only a wider mean of `residual` shows a spectrum, and that spectrum."""
     top, left = (-start % BIN for start in origin)
-    rows, columns = (residual.shape[0] - top) // BIN, (residual.shape[1] - left) // BIN
-    bands = residual.shape[2]
+    sums = bin_sums(residual[top:, left:])
+    rows, columns = sums.shape[:2]
     pixels = np.zeros(residual.shape[:2], bool)
-    if min(rows, columns) < 1:
+    if not sums.size:
         return pixels, residual[pixels]
-    area = residual[top : top + rows * BIN, left : left + columns * BIN]
-    sums = area.reshape(rows, BIN, -1, bands).sum(axis=1).reshape(rows, columns, BIN, bands).sum(axis=2)
-    scores = _scores(sums, probes) / np.float32(_sum_spread(BIN, correlation))
+    scores = _scores(sums, probes) / (probes.coarse_spread * sum_spread(BIN, correlation))
     found = significant(scores, SIGNIFICANT, correlation * np.eye(1, correlation.shape[1]))
     hits = found.any(axis=2)
     spectra = np.zeros_like(sums)
@@ -118,7 +161,7 @@ def _scores(residual: np.ndarray, probes: Probes) -> np.ndarray:
     return (residual.reshape(-1, residual.shape[2]) @ probes.filters).reshape(*residual.shape[:2], -1)
 
 
-def _sum_spread(side: int, correlation: np.ndarray) -> float:
+def sum_spread(side: int, correlation: np.ndarray) -> float:
     """Return the standard deviation of unit noise summed over a square."""
     lags = np.arange(correlation.shape[1])
     pairs = np.maximum(side - lags, 0) * np.where(lags, 2, 1)

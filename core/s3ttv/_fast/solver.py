@@ -15,6 +15,7 @@ from .separation import separate, stripes_of
 from .spatial import denoise_components
 
 HALO = 8  # Pixels around a cell that it is restored with: the Wiener filter's patches reach no farther.
+LARGEST_DRIFT = 0.03  # In noise levels: a correction so small shows no seam between cells.
 CELL_SAMPLES = 3_200_000  # Large enough for the halo to cost little, small enough to stay near the caches.
 
 
@@ -31,6 +32,9 @@ def solve(raw: np.ndarray, window: Window, model: Model, strength: float, split:
     if (screened.state[..., 0] != GOOD).any():
         measured = (screened.state == GOOD).any(axis=2)
     clean = _denoise(screened.values, measured, window, model, max(strength, 1.0), run)
+    # Giving back and weighting are not linear, and must not move a band's mean.
+    drift = _mean(screened.values, measured) - _mean(clean, measured)
+    clean += np.clip(drift, -LARGEST_DRIFT * model.subspace.noise, LARGEST_DRIFT * model.subspace.noise)
     if strength < 1:
         clean += np.float32(1 - strength) * measured[..., None] * (screened.values - clean)
 
@@ -97,12 +101,19 @@ def _denoise(
     run.check()
     residual /= level
     level = np.broadcast_to(level, shape)
-    pixels, share = rare.sharp_features(residual, model.probes, model.correlation)
-    result[pixels] += share * measured[pixels][:, None] * (values[pixels] - result[pixels])
+    striped = [int(not each.down) for each in model.faults.directions if each.stripes is not None]
+    pixels, share = rare.sharp_features(residual, model.probes, model.correlation, striped)
+    removed = measured[pixels][:, None] * (values[pixels] - result[pixels]) / level[pixels]
+    result[pixels] += share * rare.without_noise(removed) * level[pixels]
     residual[pixels] *= 1 - share
     pixels, spectra = rare.faint_features(residual, model.probes, model.correlation, origin)
     result[pixels] += spectra * level[pixels]
     return result
+
+
+def _mean(values: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    weights = measured.ravel() / np.float32(max(np.count_nonzero(measured), 1))
+    return weights @ values.reshape(-1, values.shape[2])
 
 
 def _tail(model: Model) -> np.ndarray:

@@ -15,6 +15,7 @@ from scipy import fft, linalg, ndimage, special
 
 from .._kernels.outliers import OUTLIER, replace_outliers
 from . import robust
+from .impulses import SPECTRAL_BANDS
 from .noise import MANY_BANDS
 from .profiles import Profile
 from .subspace import Subspace
@@ -25,6 +26,8 @@ AGREEMENT = 0.75  # The share of a line's segments that must show its stripe.
 COMPANY = 3  # Where a stripe looks like a road, this many must be found before any is believed.
 ROUNDS = 4
 FEWEST_LINES = 8
+FEWEST_FOR_STATISTICS = 32  # Lines, to measure a pattern in all of them.
+FAINTEST = 0.1  # In noise levels: a weaker pattern is left to be removed with the noise.
 SHORTEST_LINE = 12
 LONGEST_WAVE = 128  # In lines. Slower changes across the scene are lighting or land, never stripes.
 
@@ -34,7 +37,8 @@ class LineStripes:
     """Each of (lines, bands) reads ``offset + (1 + gain) * signal``."""
 
     offset: np.ndarray
-    gain: np.ndarray | None = None
+    gain: np.ndarray | None
+    erratic: np.ndarray  # Where a stripe varies too much to be corrected, and is better predicted.
 
 
 @dataclass(frozen=True)
@@ -93,13 +97,14 @@ def find_stripes(
     clean = lines.means - offset
     if shared_gain.any():
         clean = (clean - zero) / (1 + shared_gain) + zero
+    erratic = _erratic(lines, clean, offset, precision)
     weak_offset, gain = _weak_stripes(lines, clean, precision, flat, zero)
     gain = gain + shared_gain
     offset = offset + weak_offset - shared_gain * zero
     if not (offset.any() or gain.any()):
         return None
     gain = np.broadcast_to(np.clip(gain, -0.5, 1), offset.shape).astype(np.float32)
-    return LineStripes((offset * scene.noise).astype(np.float32), gain if gain.any() else None)
+    return LineStripes((offset * scene.noise).astype(np.float32), gain if gain.any() else None, erratic)
 
 
 def _prepare(profile: Profile, dead: np.ndarray, scene: Subspace) -> _Lines | None:
@@ -207,7 +212,7 @@ def _consistent(sizes: np.ndarray, size: np.ndarray, noise: np.ndarray) -> np.nd
 
 def _two_sided(before: np.ndarray, after: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Tell whether a line stands out from both of its neighbours, as an edge does not."""
-    return np.minimum(robust.midmean(before) * size, robust.midmean(after) * size) > 0.3 * size**2
+    return np.minimum(robust.midmean(before) * size, robust.midmean(after) * size) > 0.65 * size**2
 
 
 def _believable(
@@ -227,6 +232,11 @@ def _believable(
         segment = np.arange(len(own))[:, None]
         sides = (around[segment, lines.sides[side][:, line], band] for side in (0, 1))
         believed &= _two_sided(*(own[:, line, band] - side + size for side in sides), size=size)
+
+    if offset.shape[1] < 8:
+        # Adjacent lines with much the same offset are one wide object.
+        beside = np.pad(offset, ((1, 1), (0, 0)))[[line, line + 2], band] / size
+        believed &= ~((beside > 0.25) & (beside < 4)).any(axis=0)
 
     # A line that is unlike its neighbours even without the offsets is an object, such as a road. Offsets in
     # a run of its bands are then its own spectrum.
@@ -273,36 +283,82 @@ def _shared_stripes(
         clipped = np.nan_to_num(np.clip(sizes - size, -3 * noise, 3 * noise))
         size += (clipped * scale**2).sum(axis=0) / (scale**2).sum(axis=0)
         score = size * np.sqrt(np.mean(scale**2, axis=0)) * weight
-        believed = (np.abs(score) > (THRESHOLD + 1) * robust.spread(score)) & _consistent(
-            sizes, size, _local_spread(scores) / scale
-        )
+        believed = np.abs(score) > (THRESHOLD + 1) * robust.spread(score)
         explained = np.zeros_like(total)
         if believed.any():
             explained = total - energy(segments - size[:, None] * pattern)
-            steps = (
-                np.einsum("slb,slb->sl", lines.means - lines.beside(clean, side), probe) for side in (0, 1)
-            )
-            believed &= _two_sided(*(step / scale**2 for step in steps), size=size)
             believed &= total - explained < 2 * usual + 4 * scatter + 0.02 * explained
+            believed &= _consistent(sizes, size, _local_spread(scores) / scale)
+            before, after, far_before, far_after = (
+                robust.midmean(
+                    np.einsum("slb,slb->sl", lines.means - lines.beside(lines.means, side), probe) / scale**2
+                )
+                for side in range(4)
+            )
+            # Unless the pattern is one that the scene cannot make, the line must be unlike any road: one
+            # pixel wide, the same all along, and one of several.
+            rest = lines.split(pattern[len(pattern) // 2] if pattern is level else pattern[0])[1]
+            foreign = np.einsum("lb,lb->l", lines.split(lines.along(segments))[1], rest) / (
+                np.linalg.norm(rest, axis=1) + 1e-9
+            )
+            foreign = (
+                (pattern is not level)
+                & (foreign * np.sign(size) > CERTAIN * robust.spread(foreign))
+                & (len(flat) >= MANY_BANDS)
+            )
+            narrow = np.minimum(before * size, after * size) > 0.7 * size**2
+            believed &= foreign | (
+                narrow
+                & _consistent(sizes, size, noise if pattern is not level else _local_spread(scores) / scale)
+            )
+            believed &= foreign | (np.count_nonzero(believed) >= COMPANY)
+            # The outermost lines have one side only, so they must resemble stripes found elsewhere.
+            outermost = np.flatnonzero(weight > 0)[[0, -1]]
+            believed[outermost] &= (
+                np.abs(size[outermost]) < 4 * np.abs(np.delete(size * believed, outermost)).max()
+            )
         found.append((size * believed, np.where(believed, explained, 0)))
     (flat_size, flat_fit), (gain_size, gain_fit) = found
-    # A brighter or darker line of the same material is common in nature, so gains must come in numbers.
     is_gain = (gain_fit > flat_fit) & (np.abs(gain_size) < 0.5)
-    is_gain &= np.count_nonzero(is_gain) >= COMPANY
     return (flat_size * ~is_gain)[:, None], (gain_size * is_gain)[:, None]
 
 
-def _repeatable_variance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _erratic(lines: _Lines, clean: np.ndarray, offset: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """Return the strong stripes that leave far more than noise behind once they are taken out."""
+    erratic = np.zeros(offset.shape, bool)
+    line, band = np.nonzero(np.abs(offset) > 2)
+    if offset.shape[1] >= SPECTRAL_BANDS and line.size:
+        errors = np.nan_to_num(lines.contrast(clean) - (lines.means - clean)) @ (
+            precision / np.diag(precision)
+        )
+        scatter = np.sqrt(np.mean(np.square(errors), axis=0))
+        erratic[line, band] = scatter[line, band] > np.maximum(3 * robust.median(scatter)[band], 1)
+    return erratic
+
+
+def _repeatable_variance(
+    first: np.ndarray, second: np.ndarray, least: float | np.ndarray = 0.0
+) -> np.ndarray:
     """Return each column's variance that two independent (lines, columns) estimates share; 0 if in doubt."""
-    first, second = (half - robust.median(half) for half in (first, second))
+    if len(first) < FEWEST_FOR_STATISTICS:
+        return np.zeros(first.shape[1])
     # Extremes are left out, so that a few real lines do not pass for a pattern in all of them.
-    usual = (np.abs(first) < 3 * robust.spread(first)) & (np.abs(second) < 3 * robust.spread(second))
+    first, second = (
+        np.where(np.abs(half) < 3.5 * robust.spread(half), half, np.nan) for half in (first, second)
+    )
+    # Stripes change from one line to the next, and whatever changes more slowly is the scene.
+    first, second = (np.diff(half, 2, axis=0) / np.sqrt(6) for half in (first, second))
+    usual = ~np.isnan(first + second)
     first, second = (np.where(usual, half, 0).astype(float) for half in (first, second))
     count = np.maximum(usual.sum(axis=0), 1)
     shared = (first * second).sum(axis=0)
-    score = shared * np.sqrt(count / (np.square(first).sum(axis=0) * np.square(second).sum(axis=0) + 1e-60))
-    everywhere = np.median(score) > 2.5 and np.median(score) * np.sqrt(len(score)) > CERTAIN
-    return np.where(everywhere | (score > 5), np.maximum(shared / count, 0), 0)
+    score = shared * np.sqrt(
+        count / 2 / (np.square(first).sum(axis=0) * np.square(second).sum(axis=0) + 1e-60)
+    )
+    everywhere = np.median(score) > 1.8 and np.median(score) * np.sqrt(len(score)) > CERTAIN
+    return np.where(
+        (everywhere | (score > 4)) & (score > least * np.sqrt(count / 2)), np.maximum(shared / count, 0), 0
+    )
 
 
 def _weak_stripes(
@@ -319,14 +375,18 @@ def _weak_stripes(
         count = where.sum(axis=0)
         return np.where(where, values, 0).sum(axis=0) / np.where(count, count, np.nan).astype(np.float32)
 
-    variance = _repeatable_variance(mean(errors, valid & early), mean(errors, valid & ~early))
+    least = np.append(np.full(len(flat), 0.45 if len(flat) < 8 else 0), 0.6)
+    variance = _repeatable_variance(mean(errors, valid & early), mean(errors, valid & ~early), least)
     gain = np.zeros(clean.shape[1:], np.float32)
-    if not variance.any():
+    if np.max(variance * np.append(np.ones(len(flat)), np.mean(flat**2))) < FAINTEST**2:
         return gain, gain
     level = mean(clean, valid)
     prior = np.diag(variance[:-1]) + variance[-1] * np.outer(flat, flat)
     offset, doubt = _offsets_beside_scene(lines, level - zero, prior)
     offset += _offsets_within_scene(lines, (clean - offset) @ lines.basis, doubt) @ lines.basis.T
+
+    if np.max(np.mean(np.square(offset), axis=0)) < FAINTEST**2:
+        return gain, gain
 
     swing = np.nan_to_num(lines.between(clean - level))
     products = np.nan_to_num(errors[..., :-1] - mean(errors[..., :-1], valid)) * swing
@@ -366,7 +426,8 @@ def _offsets_beside_scene(
         covariance = noise + scene + np.diag(other) + (smooth * power) @ smooth.T
         found[start:stop] = np.linalg.solve(covariance, rest.T).T @ prior
     offset = np.zeros(level.shape, np.float32)
-    offset[present] = fft.idct(found, axis=0, norm="ortho")
+    largest = THRESHOLD * np.sqrt(np.diag(prior))
+    offset[present] = np.clip(fft.idct(found, axis=0, norm="ortho"), -largest, largest)
     seen = prior @ basis
     return offset, np.einsum("bi,bi->i", seen, basis - np.linalg.solve(noise + scene, seen))
 
@@ -393,5 +454,5 @@ def _offsets_within_scene(lines: _Lines, components: np.ndarray, variance: np.nd
             diagonal = stiffness[:-1, index] + stiffness[1:, index] + 1 / variance[index]
             found[:, index] = linalg.solveh_banded([-stiffness[:-1, index], diagonal], pull[:, index])
     offset = np.zeros(components.shape[1:], np.float32)
-    offset[present] = found
+    offset[present] = np.clip(found, -3 * np.sqrt(np.abs(variance)), 3 * np.sqrt(np.abs(variance)))
     return offset

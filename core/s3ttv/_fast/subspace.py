@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -10,6 +10,7 @@ from scipy import linalg
 from .noise import FLOOR, Moments
 
 LEAST_EIGENVALUE = 1.1  # On large samples the random-matrix edge nears 1, and lets in errors of the model.
+SMOOTH_MARGIN = 1.05
 LEAST_NOISE_POWER = 0.1  # No direction is trusted to have less than this share of the bands' noise.
 
 
@@ -53,6 +54,30 @@ def fit_subspace(
     )
     arrays = moments.mean, noise, analysis / noise[:, None], synthesis * noise, eigenvalues
     return Subspace(*(np.ascontiguousarray(array, np.float32) for array in arrays))
+
+
+def with_smooth_components(subspace: Subspace, coarse: np.ndarray, independent: float) -> Subspace:
+    """Add the components that are too weak to show in single pixels, but stand out in means over several.
+
+    `coarse` are such means less the scene's, scaled to the noise of one pixel.
+    """
+    rest = (coarse - coarse @ subspace.analysis @ subspace.synthesis) / subspace.noise
+    free = len(subspace.noise) - subspace.rank
+    if not free or independent < free / 4:
+        return subspace
+    power, vectors = np.linalg.eigh((rest.T @ rest).astype(float) / len(rest))
+    edge = SMOOTH_MARGIN * (1 + np.sqrt(free / independent)) ** 2 * max(1.0, np.median(power[-free:]))
+    chosen = np.flatnonzero(power > edge)[::-1][:free]
+    vectors = vectors[:, chosen].astype(np.float32)
+    analysis = vectors / subspace.noise[:, None]
+    return replace(
+        subspace,
+        analysis=np.hstack(
+            [subspace.analysis, analysis - subspace.analysis @ (subspace.synthesis @ analysis)]
+        ),
+        synthesis=np.vstack([subspace.synthesis, vectors.T * subspace.noise]),
+        eigenvalues=np.append(subspace.eigenvalues, np.full(len(chosen), LEAST_EIGENVALUE, np.float32)),
+    )
 
 
 def without_leverage(moments: Moments, errors: np.ndarray) -> np.ndarray:

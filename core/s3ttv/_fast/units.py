@@ -13,6 +13,7 @@ from . import robust
 
 WILD = 1e5  # In band scales. Farther values would swamp float32 sums, so they are left as they are.
 FILL_SIDE = 5  # A blank area this wide is a collar or a burnt-out highlight, not a dropped line.
+LEAST_VARIED = 0.002
 PILE_UP = 4  # How many times commoner than the values beside it a stuck value is.
 CLUSTER = 4  # With this many equal neighbours of twelve, a stuck value belongs to the scene.
 
@@ -69,7 +70,10 @@ def fit_units(samples: Sequence[np.ndarray], bad_bands: Sequence[int], impulses:
         samples = [np.where(_blank_areas(raw, fill)[..., None], np.nan, raw) for raw in samples]
     low = np.fmin.reduce([np.fmin.reduce(raw, axis=(0, 1)) for raw in samples]).astype(float)
     high = np.fmax.reduce([np.fmax.reduce(raw, axis=(0, 1)) for raw in samples]).astype(float)
-    live = np.setdiff1d(np.flatnonzero(high > low), np.asarray(bad_bands, int))
+    # A band with a few stray counts on a constant ground has no noise to measure.
+    above = sum(np.count_nonzero(raw > low.astype(raw.dtype), axis=(0, 1)) for raw in samples)
+    valid = sum(np.count_nonzero(raw == raw, axis=(0, 1)) for raw in samples)
+    live = np.setdiff1d(np.flatnonzero(above > LEAST_VARIED * valid), np.asarray(bad_bands, int))
     if not live.size:
         return Units(live, low[live], low[live])
 

@@ -49,7 +49,10 @@ def neighbour_median(padded: np.ndarray, out: np.ndarray) -> None:
 
 @kernel
 def mark_significant(scores: np.ndarray, side: int, limit: float, found: np.ndarray) -> None:
-    """Set `found` throughout each side x side window in which a band's sum of `scores` passes ±`limit`."""
+    """Set `found` in each side x side window in which a band's sum of `scores` passes ±`limit`.
+
+    Only the samples with at least half of their window's mean are set.
+    """
     rows, columns, bands = scores.shape
     total = np.empty(bands, np.float32)
     bar = np.float32(limit)
@@ -67,4 +70,5 @@ def mark_significant(scores: np.ndarray, side: int, limit: float, found: np.ndar
             for place in range(side * side if hits else 0):
                 j, i = y + place // side, x + place % side
                 for band in range(bands):
-                    found[j, i, band] |= abs(total[band]) > bar
+                    own = scores[j, i, band] * total[band] * (2 * side * side)
+                    found[j, i, band] |= (abs(total[band]) > bar) & (own > total[band] * total[band])

@@ -139,7 +139,7 @@ def acquit(
         for x in range(columns):
             for band in range(bands):
                 kind = state[y, x, band]
-                if kind == GOOD or kind == MISSING or kind == STUCK:
+                if kind != OUTLIER and kind < STUCK_HIGH:
                     continue
                 score = deviation[y, x, band] / spread[band]
                 if kind == STUCK_HIGH:

@@ -110,7 +110,9 @@ def _restore_cell(job: Job, cell: Window, buffers: Mapping[str, np.ndarray], run
         out["warning_map"][...] = distance
     return Tally(
         samples=int(counts[inside].sum()),
-        striped=int(np.count_nonzero(stripes[inside] != 0)),
+        striped=int(
+            np.count_nonzero(stripes[inside] if model.fast is None else model.fast.visible(stripes[inside]))
+        ),
         impulses=int(np.count_nonzero(sparse[inside] != 0)),
         pixels=int(np.count_nonzero(counts[inside])),
         suspect=int(np.count_nonzero(distance > audit.SUSPECT)),
