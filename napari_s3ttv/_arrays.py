@@ -27,6 +27,8 @@ class Joined:
         self._arrays = arrays
         self.shape = (len(arrays), *arrays[0].shape)
         self.dtype = np.result_type(*(array.dtype for array in arrays))
+        chunks = getattr(arrays[0], "chunks", None)  # The core's reads follow them.
+        self.chunks = chunks and (1, *chunks)
 
     def __getitem__(self, index: Index) -> np.ndarray:
         if isinstance(index[0], slice):
@@ -42,6 +44,8 @@ class Plane:
         self._positions = positions
         self.shape = tuple(size for axis, size in enumerate(array.shape) if axis not in positions)
         self.dtype = array.dtype
+        chunks = getattr(array, "chunks", None)
+        self.chunks = chunks and tuple(size for axis, size in enumerate(chunks) if axis not in positions)
 
     def __getitem__(self, index: Index) -> Any:
         free = iter(index)

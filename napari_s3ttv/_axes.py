@@ -9,9 +9,6 @@ import numpy as np
 from napari.layers import Image
 
 SPECTRAL_NAMES = {"c", "ch", "channel", "channels", "band", "bands", "wavelength", "lambda", "spectral"}
-# napari expects the bands first, so they are taken to be last only if the other two axes make
-# an image that is squarer by this factor.
-SQUARER = 1.5
 COLOUR_CHANNELS = 4  # A last axis no longer than this cannot be the columns of an image.
 
 
@@ -59,7 +56,8 @@ def guess_spectral_axis(layer: Image) -> int | None:
 
 def _guess_from_shape(shape: tuple[int, ...]) -> int:
     *leading, before, middle, last = shape
-    if last <= COLOUR_CHANNELS < before or _oblong(before, middle) * SQUARER < _oblong(middle, last):
+    # napari expects the bands first, so they are taken to be last only if that leaves a much squarer image.
+    if last <= COLOUR_CHANNELS < before or _oblong(before, middle) ** 2 < _oblong(middle, last):
         return len(shape) - 1
     # The channels come second in ZCYX and TCZYX. An axis of length 1 is passed over.
     candidates = [*range(1, len(leading) + 1), 0]

@@ -53,6 +53,7 @@ def _layer_data(path: str) -> tuple[Any, dict[str, Any], str]:
             "files": [str(file.resolve()) for file in raster.files],
             "shape": data.shape,
             "channel_axis": channel_axis,
+            "skipped_bands": described.skipped_bands,
             "metadata": described.to_dict(),
         }
     }

@@ -55,6 +55,7 @@ class Inputs(QObject):
 
     stack_changed = Signal()
     mask_changed = Signal()
+    layer_removed = Signal(object)
 
     def __init__(self, parent: QObject, viewer: Viewer, basic: QFormLayout, masking: QFormLayout) -> None:
         super().__init__(parent)
@@ -75,13 +76,11 @@ class Inputs(QObject):
         self.axis.currentIndexChanged.connect(self.stack_changed)
         self.mask.currentIndexChanged.connect(self.mask_changed)
         self.invert.currentIndexChanged.connect(self.mask_changed)
-        for event in (
-            viewer.layers.events.inserted,
-            viewer.layers.events.removed,
-            viewer.layers.events.moved,
-        ):
-            event.connect(self._refresh)
-        viewer.layers.selection.events.changed.connect(self._follow_selection)
+        # The list passes on the events of its layers too.
+        self.subscriptions = [
+            (viewer.layers.events, self._on_layers_event),
+            (viewer.layers.selection.events.changed, self._follow_selection),
+        ]
         self._follow_selection()
 
     def stack(self) -> Stack:
@@ -97,6 +96,14 @@ class Inputs(QObject):
     def mask_maker(self, stack: Stack) -> Callable[[], np.ndarray] | None:
         return None if self.mask.value is None else mask_maker(self.mask.value, stack, self.invert.value)
 
+    def _on_layers_event(self, event: Any) -> None:
+        if event.type in ("inserted", "removed", "moved", "name", "data"):
+            self._refresh()
+        if event.type == "removed":
+            self.layer_removed.emit(event.value)
+        elif event.type == "data" and any(layer in event.sources for layer in self.layer.value or ()):
+            self.stack_changed.emit()
+
     def _follow_selection(self, _: object = None) -> None:
         # napari selects each new layer, but a second press of Denoise is meant for the source again.
         layers = self._viewer.layers
@@ -107,16 +114,11 @@ class Inputs(QObject):
         )
         if len(selected) > 1:
             self._joined = selected
-        self._refresh(preferred=selected)
+        self._refresh(selected)
 
-    def _refresh(self, _: object = None, *, preferred: tuple[Image, ...] = ()) -> None:
+    def _refresh(self, preferred: tuple[Image, ...] = ()) -> None:
         layers = list(reversed(self._viewer.layers))
         images = [layer for layer in layers if isinstance(layer, Image) and not is_preview(layer)]
-        for layer in layers:  # Connecting a second time has no effect.
-            layer.events.name.connect(self._refresh)
-        for layer in images:
-            layer.events.data.connect(self._refresh)
-
         choices = [(layer.name, (layer,)) for layer in images]
         if any(layer not in images for layer in self._joined):
             self._joined = ()

@@ -50,7 +50,6 @@ class Jobs(QObject):
         self.running: list[Job] = []
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
-        self.destroyed.connect(partial(_cancel_all, self.running))
         QCoreApplication.instance().aboutToQuit.connect(self.cancel)
 
     def start(self, task: Callable[..., Any], on_done: Callable[[Any], None], about: Any = None) -> Job:
@@ -61,7 +60,8 @@ class Jobs(QObject):
         return job
 
     def cancel(self) -> None:
-        _cancel_all(self.running)
+        for job in self.running:
+            job.cancelled.set()
 
     def _poll(self) -> None:
         for job in [job for job in self.running if job.future.done()]:
@@ -74,8 +74,3 @@ class Jobs(QObject):
         if not self.running:
             self._timer.stop()
         self.changed.emit()
-
-
-def _cancel_all(jobs: list[Job], *_: object) -> None:
-    for job in jobs:
-        job.cancelled.set()

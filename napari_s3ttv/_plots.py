@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from napari import Viewer
 from napari.utils.theme import get_theme
+from qtpy.QtGui import QShowEvent
 
 from ._jobs import Jobs
 from ._stack import Stack
@@ -47,8 +48,10 @@ class Plots(FigureCanvasQTAgg):
         )  # fmt: skip
         self.spectrum.set_title("Spectrum", fontsize=FONT_SIZE, pad=3, loc="center")
         self._apply_theme()
-        viewer.events.theme.connect(self._apply_theme)
-        viewer.cursor.events.position.connect(self._follow_cursor)
+        self.subscriptions = [
+            (viewer.events.theme, self._apply_theme),
+            (viewer.cursor.events.position, self._follow_cursor),
+        ]
 
     def set_subject(self, stack: Stack | None, outcome: Outcome | None) -> None:
         """Plot this stack from now on, with its latest result or preview if it has one."""
@@ -74,6 +77,10 @@ class Plots(FigureCanvasQTAgg):
             self._pixel = _middle(stack, outcome)
         self._want_spectrum()
 
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        self._read_if_wanted()
+
     def _follow_cursor(self, _: object = None) -> None:
         stack = self._stack
         if stack is None or not self.isVisible():
@@ -89,7 +96,7 @@ class Plots(FigureCanvasQTAgg):
 
     def _read_if_wanted(self) -> None:
         stack, outcome, pixel = self._stack, self._outcome, self._pixel
-        if self._wanted and not self._reads.running and stack is not None and pixel is not None:
+        if self._wanted and self.isVisible() and not self._reads.running and stack and pixel is not None:
             self._wanted = False
             self._reads.start(
                 lambda *_: spectra(stack, outcome, pixel),

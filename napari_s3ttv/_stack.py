@@ -111,6 +111,6 @@ def _missing(metadata: dict[str, Any], shape: tuple[int, ...], channel_axis: int
     # The file's bad bands are not meant if the user has chosen another axis, or cut the layer since.
     source = metadata.get(FILE_KEY, {})
     as_read = source and (tuple(source["shape"]), source["channel_axis"]) == (shape, channel_axis)
-    if as_read and (bad_bands := source["metadata"].get("bad_bands")):
+    if as_read and (bad_bands := source["skipped_bands"]):
         arguments["bad_bands"] = list(bad_bands)
     return arguments

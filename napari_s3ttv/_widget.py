@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from napari import Viewer
-from napari.layers import Image
+from napari.layers import Image, Layer
 from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import (
     QApplication,
@@ -85,7 +84,8 @@ class DenoiseWidget(QWidget):
         self.inputs.stack_changed.connect(self._on_stack_changed)
         self.jobs.changed.connect(self._show_progress)
         self.jobs.failed.connect(self.status.show_error)
-        viewer.layers.events.removed.connect(self._on_layer_removed)
+        self.inputs.layer_removed.connect(self._on_layer_removed)
+        self._listen(True)
         self._on_stack_changed()
         self._show_progress()
 
@@ -110,6 +110,7 @@ class DenoiseWidget(QWidget):
 
     def _button_row(self, actions: dict[str, Callable[[], None]]) -> QHBoxLayout:
         row = QHBoxLayout()
+        row.setSpacing(4)
         for caption, action in actions.items():
             self.buttons[caption] = button = QPushButton(caption)
             explain(button, HELP[caption])
@@ -197,8 +198,7 @@ class DenoiseWidget(QWidget):
         else:
             self.status.say("Check the spectral axis, then press Preview or Denoise.")
 
-    def _on_layer_removed(self, event: Any) -> None:
-        layer = event.value
+    def _on_layer_removed(self, layer: Layer) -> None:
         for job in self.jobs.running:
             if layer in job.about.layers:
                 job.cancelled.set()
@@ -231,8 +231,19 @@ class DenoiseWidget(QWidget):
         QApplication.clipboard().setText(call)
         self.status.say("Copied the call. Paste it into napari's console.")
 
+    def _listen(self, listening: bool) -> None:
+        for event, callback in (*self.inputs.subscriptions, *self.plots.subscriptions):
+            event.disconnect(callback)
+            if listening:
+                event.connect(callback)
+
     def changeEvent(self, event: QEvent) -> None:
         # When its dock is closed, napari does not close a widget, but takes it from its parent.
-        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
-            self._cancel()
+        if event.type() == QEvent.Type.ParentChange:
+            self._listen(self.parent() is not None)
+            if self.parent() is None:
+                self._cancel()
+                self.preview.close()
+                self._outcomes.clear()
+                self.plots.set_subject(None, None)
         super().changeEvent(event)

@@ -1,0 +1,155 @@
+"""A real napari window with the widget in it. Nothing here imports napari until a test asks for it."""
+
+import gc
+import os
+import sys
+import time
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+
+import s3ttv
+
+PATIENCE = 180  # In seconds. The first run compiles the kernels, perhaps on a busy machine.
+QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
+
+
+def what_is_missing():
+    if not find_spec("napari") or not any(map(find_spec, QT_BINDINGS)):
+        return "napari or Qt is not installed (pip install '.[napari]' PyQt6)"
+    no_display = sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    if no_display or os.environ.get("QT_QPA_PLATFORM") == "offscreen":
+        return "napari needs a display (run the tests under xvfb-run -a)"
+    return None
+
+
+@pytest.fixture(scope="session")
+def window(tmp_path_factory):
+    """One window serves all tests, as opening one takes seconds."""
+    if reason := what_is_missing():
+        (pytest.fail if os.environ.get("S3TTV_REQUIRE_ALL") == "1" else pytest.skip)(reason)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NAPARI_CONFIG", str(tmp_path_factory.mktemp("napari") / "settings.yaml"))
+        import napari
+
+        viewer = napari.Viewer()
+        viewer.window.resize(1366, 730)
+        yield viewer
+        viewer.close()
+        gc.unfreeze()
+
+
+@pytest.fixture
+def viewer(window, monkeypatch):
+    from qtpy.QtCore import QCoreApplication, QEvent
+
+    escaped = []  # Qt hands this hook the exceptions that a user would see as tracebacks.
+    monkeypatch.setattr(sys, "excepthook", lambda _, error, __: escaped.append(error))
+    gc.freeze()  # napari collects garbage whenever a layer is removed, which would take most of our time.
+    yield window
+    window.layers.clear()
+    # Only a running event loop would delete the widgets that napari has closed.
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    window.dims.ndisplay = 2
+    window.dims.order = range(window.dims.ndim)
+    if escaped:
+        raise escaped[0]
+
+
+@pytest.fixture
+def user(viewer):
+    from napari.utils.notifications import notification_manager
+
+    dock, widget = viewer.window.add_plugin_dock_widget("s3ttv")
+    user = User(viewer, dock, widget)
+    notification_manager.notification_ready.connect(user.notice)
+    yield user
+    notification_manager.notification_ready.disconnect(user.notice)
+    user.close_dock()
+    user.wait()
+    assert user.notifications == [], "a test must take the notifications that it expects"
+
+
+class User:
+    """Works the widget with the mouse and the keyboard."""
+
+    def __init__(self, viewer, dock, widget):
+        self.viewer, self.dock, self.widget = viewer, dock, widget
+        self.notifications = []
+
+    def notice(self, notification):
+        self.notifications.append(notification)
+
+    def click(self, caption):
+        from qtpy.QtCore import Qt
+        from qtpy.QtTest import QTest
+
+        button = self.widget.buttons[caption]
+        for section in self.widget.sections:
+            if section.isAncestorOf(button):
+                section.expand(animate=False)
+                self.wait(lambda: button.visibleRegion().boundingRect() == button.rect())
+        QTest.mouseClick(button, Qt.MouseButton.LeftButton)
+
+    def set(self, **options):
+        for name, value in options.items():
+            self.widget.options.controls[name].value = value
+
+    def choose(self, what, caption):
+        choice = getattr(self.widget.inputs, what)
+        captions = [choice.itemText(index) for index in range(choice.count())]
+        choice.setCurrentIndex(next(index for index, text in enumerate(captions) if text.startswith(caption)))
+
+    def press(self, caption):
+        """Click a button, wait for its work, and return the new layers."""
+        before = list(self.viewer.layers)
+        self.click(caption)
+        self.wait()
+        return [layer for layer in self.viewer.layers if layer not in before]
+
+    def refusal(self, caption):
+        """Press a button that cannot work, and return what the one notification says."""
+        assert self.press(caption) == []
+        (notification,) = self.notifications
+        self.notifications.clear()
+        assert not hasattr(notification, "exception")  # With one, napari offers its traceback.
+        return notification.message
+
+    def wait(self, done=None):
+        """Run the event loop until `done()`, or until the widget has nothing left to do."""
+        from qtpy.QtCore import QTimer
+        from qtpy.QtWidgets import QApplication
+
+        def idle():
+            return not any(timer.isActive() for timer in self.widget.findChildren(QTimer))
+
+        deadline = time.monotonic() + PATIENCE
+        QApplication.processEvents()
+        while not (done or idle)():
+            assert time.monotonic() < deadline
+            time.sleep(0.005)
+            QApplication.processEvents()
+
+    def close_dock(self):
+        if self.widget.parent() is not None:
+            self.dock.destroyOnClose()  # What the cross in the title bar calls.
+
+    @property
+    def text(self):
+        return self.widget.status.text.text()
+
+
+@pytest.fixture(scope="session")
+def cube():
+    """A noisy scene of 12 bands, 40 rows and 48 columns, which nothing may write to."""
+    noisy = s3ttv.simulate(s3ttv.demo_scene(shape=(40, 48, 12)).cube, case=7)
+    noisy = np.ascontiguousarray(np.moveaxis(noisy, -1, 0))
+    noisy.flags.writeable = False
+    return noisy
+
+
+@pytest.fixture
+def movie(cube):
+    """Three different planes, as ZCYX."""
+    return np.stack([cube, 2 * cube[:, ::-1], 3 * cube[:, :, ::-1]])
