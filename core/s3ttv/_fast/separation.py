@@ -74,9 +74,12 @@ def separate(raw: np.ndarray, window: Window, faults: Faults) -> Separated:
                 [partial_stripes(screened, faults.screen.spread, down) for down in partial], axis=0
             )
         values -= local
-    return Separated(
-        screen_samples(values, state, faults.screen if local is None else faults.screen.wary()), local
+    # What is left of unsteady stripes lies along lines, and must not acquit itself.
+    unsteady = local is not None or any(
+        each.stripes and each.stripes.erratic.any() for each in faults.directions
     )
+    screen = faults.screen.wary() if unsteady and faults.screen.rate is not None else faults.screen
+    return Separated(screen_samples(values, state, screen), local)
 
 
 def stripes_of(clean: np.ndarray, separated: Separated, window: Window, faults: Faults) -> np.ndarray | None:

@@ -236,7 +236,9 @@ def _believable(
     if offset.shape[1] < 8:
         # Adjacent lines with much the same offset are one wide object.
         beside = np.pad(offset, ((1, 1), (0, 0)))[[line, line + 2], band] / size
-        believed &= ~((beside > 0.25) & (beside < 4)).any(axis=0)
+        believed &= ~(
+            ((beside > 0.25) & (beside < 4)).any(axis=0) & (offset[line] * size[:, None] > 0).all(axis=1)
+        )
 
     # A line that is unlike its neighbours even without the offsets is an object, such as a road. Offsets in
     # a run of its bands are then its own spectrum.
