@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from . import robust
-from .noise import FLOOR, Moments, regression, uncorrelated
+from .noise import FLOOR, Moments, uncorrelated
 from .photons import Growth, fit_growth
 from .subspace import without_leverage
 
@@ -56,14 +56,14 @@ def calm_noise(
             variance = growth.at(blocks.mean)
             blocks = _Blocks(blocks.mean, blocks.coarse / variance, blocks.fine / np.sqrt(variance)[:, None])
         found.append(blocks.moments())
-    first, second, third = (float(np.mean(np.log(regression(each)[0]))) for each in found)
+    first, second, third = (float(np.mean(np.log(each.errors))) for each in found)
     correlation, detail = uncorrelated(), found[0]
     if found[2].count > 500 and second - first > 0.35 and third - second < 0.3 * (second - first):
         # The finest detail holds about (1 - correlation) of the noise's amplitude.
         correlation[:, 1] = min(1 - np.exp(first - second), 0.7)
         correlation[:, 2] = correlation[:, 1] ** 4
         detail = found[1]
-    return without_leverage(detail, regression(detail)[0]) / (1 - correlation[0, 2]), correlation
+    return without_leverage(detail, detail.errors) / (1 - correlation[0, 2]), correlation
 
 
 def calm_growth(cubes: Sequence[np.ndarray], present: Sequence[np.ndarray], forced: bool) -> Growth | None:
@@ -79,10 +79,7 @@ def calm_growth(cubes: Sequence[np.ndarray], present: Sequence[np.ndarray], forc
     chosen = np.concatenate(plain if len(plain) >= 3 else shades)
     errors = blocks.fine[chosen].reshape(-1, blocks.mean.shape[1])
     growth = fit_growth(blocks.mean[chosen].repeat(blocks.fine.shape[1], axis=0), errors, forced)
-    if growth is None:
-        return None
-    typical = growth.at(blocks.mean).mean(axis=0)
-    return Growth(growth.base / typical, growth.slope / typical, growth.least / typical)
+    return growth and growth.over(growth.at(blocks.mean).mean(axis=0))
 
 
 def _blocks(cubes: Sequence[np.ndarray], present: Sequence[np.ndarray], step: int) -> _Blocks:

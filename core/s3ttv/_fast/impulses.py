@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import special
 
 from .._kernels.neighbours import neighbour_median
 from .._kernels.outliers import GOOD, MISSING, OUTLIER, acquit, replace_outliers
+from .._run import Run
 from .photons import Growth
 from .subspace import Subspace
 
@@ -17,6 +19,7 @@ SPECTRAL_BANDS = 48  # With fewer bands, a prediction also needs the neighbourin
 NEIGHBOURS = 14  # Those that `acquit` looks at.
 FALSE_ACQUITTALS = 1e-3
 RARE = 0.003
+STRIP_SAMPLES = 60_000  # So many are worked on at a time, to stay in the second-level cache.
 WARY_RATE = 0.03
 
 
@@ -36,18 +39,18 @@ class Screen:
         """Return the screen for a cube that may hold stripes, whose samples must not acquit each other."""
         return replace(self, rate=max(self.rate or 0, WARY_RATE))
 
-    @property
+    @cached_property
     def factors(self) -> np.ndarray:
         return self.model.analysis * np.sqrt(1 - 1 / self.model.eigenvalues)
 
-    @property
+    @cached_property
     def precision(self) -> np.ndarray:
         precision = -self.factors @ self.factors.T
         diagonal = self.model.noise**-2
         np.fill_diagonal(precision, np.maximum(diagonal + np.diag(precision), 1e-4 * diagonal))
         return precision
 
-    @property
+    @cached_property
     def spread(self) -> np.ndarray:
         """The standard deviation of each band's prediction error."""
         return np.diag(self.precision) ** -0.5
@@ -71,22 +74,16 @@ def neighbours_median(values: np.ndarray, state: np.ndarray) -> np.ndarray:
     return median
 
 
-def screen_samples(values: np.ndarray, state: np.ndarray, screen: Screen) -> Screened:
-    """Replace the missing samples and impulses of a cube. It takes over `values` and changes them."""
-    bands = values.shape[2]
-    state = state.copy()
+def screen_samples(values: np.ndarray, state: np.ndarray, screen: Screen, run: Run) -> Screened:
+    """Replace the missing samples and impulses of a cube. It takes over `values` and `state`."""
+    rows, columns, bands = values.shape
     centre = neighbours_median(values, state) if screen.spatial else screen.model.mean
+    centre = np.broadcast_to(centre, values.shape)
     missing = state == MISSING
-    present = np.ones(values.shape[:2], bool)
+    present = np.ones((rows, columns), bool)
     if missing.any():
         np.copyto(values, centre, where=missing)
         present = ~missing.all(axis=2)
-
-    pull = (values - centre).reshape(-1, bands)
-    factors = screen.factors
-    explained = (pull @ factors) @ factors.T
-    pull *= screen.model.noise**-2
-    pull -= explained
 
     threshold, most, company = _rules(screen.rate, bands)
     spread = screen.spread
@@ -97,21 +94,36 @@ def screen_samples(values: np.ndarray, state: np.ndarray, screen: Screen) -> Scr
     limits = (np.array([base, slope, least]) * np.square(threshold * spread)).astype(np.float32)
     # With few bands one outlier disturbs all predictions, so only the worst is taken at a time.
     share = 0.999 if screen.spatial else 0.2
-    flat_values, flat_state = values.reshape(-1, bands), state.reshape(-1, bands)
-    replace_outliers(flat_values, pull, flat_state, screen.precision, limits, most, share)
-    deviation = pull.reshape(values.shape)
-    acquit(values, deviation, state, spread, 0.9 * threshold, company)
+    deviation, weights = np.empty_like(values), screen.model.noise**-2
+
+    def replace_in(start: int, stop: int) -> None:
+        pull = np.subtract(values[start:stop], centre[start:stop], out=deviation[start:stop]).reshape(
+            -1, bands
+        )
+        explained = pull @ screen.factors @ screen.factors.T
+        pull *= weights
+        pull -= explained
+        spectra, kinds = values[start:stop].reshape(-1, bands), state[start:stop].reshape(-1, bands)
+        replace_outliers(spectra, pull, kinds, screen.precision, limits, most, share)
+
+    run.split(replace_in, rows, pieces=values.size // STRIP_SAMPLES)
+    accused, state = state, state.copy()
+    run.split(
+        lambda *span: acquit(values, deviation, accused, spread, 0.9 * threshold, company, *span, state),
+        rows,
+        2,
+    )
     screened = Screened(values, deviation, state, present)
     if screen.spatial and (screen.rate or 0) <= RARE:
         # Where few bands show few impulses, a speck amid texture is likelier a cloud or a cell.
-        where, glaring = outliers_beyond_texture(screened)
+        where, glaring = glaring_outliers(screened)
         real = tuple(index[~glaring] for index in where)
         values[real] += deviation[real]
         state[real] = GOOD
     return screened
 
 
-def outliers_beyond_texture(screened: Screened) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+def glaring_outliers(screened: Screened) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
     """Return the outliers' indices, and which of them deviate by far more than their neighbours differ."""
     y, x, band = where = np.unravel_index(np.flatnonzero(screened.state == OUTLIER), screened.state.shape)
     rows, columns = screened.present.shape

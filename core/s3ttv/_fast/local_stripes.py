@@ -61,7 +61,7 @@ def _ridge(scores: np.ndarray, slopes: np.ndarray, longest: int = LONGEST_LAG) -
 
 def find_slant(scores: np.ndarray) -> float | None:
     """Return the angle of slanted stripes from an `autocorrelation`, or None if none stands out."""
-    slopes = np.linspace(-1, 1, 4001)
+    slopes = np.linspace(-1, 1, 501)
     ridges = np.array([_ridge(scores, slopes), _ridge(scores.T, slopes)])
     beats_straight = ridges > ridges[:, [len(slopes) // 2]]
     # The scene, and what is left of straight stripes, lean as much to one side as to the other.
@@ -70,7 +70,9 @@ def find_slant(scores: np.ndarray) -> float | None:
     sideways, best = np.unravel_index(ridges.argmax(), ridges.shape)
     if ridges[sideways, best] < SIGNIFICANT or abs(slopes[best]) < LEAST_SLOPE:
         return None
-    return float(-np.degrees(np.arctan(1 / slopes[best] if sideways else slopes[best])))
+    nearby = np.clip(slopes[best] + np.linspace(-0.006, 0.006, 49), -1, 1)
+    slope = nearby[_ridge(scores.T if sideways else scores, nearby).argmax()]
+    return float(-np.degrees(np.arctan(1 / slope if sideways else slope)))
 
 
 def has_runs(scores: np.ndarray, down: bool) -> bool:

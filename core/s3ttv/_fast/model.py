@@ -6,26 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .photons import Growth
-from .rare import Probes
+from .measurement import Signal
 from .separation import Faults
-from .subspace import Subspace
 
 VISIBLE = 0.25  # In noise levels: weaker stripes do not count towards the rate that is reported.
+LOWEST_SNR = 1e-4  # As a ratio of powers, so that a band of pure noise has a finite one in dB.
 
 
 @dataclass(frozen=True)
 class Model:
-    """The faults to take out of a scene, and the signal and noise that then remain, in scaled bands."""
+    """The faults to take out of a scene, and the signal and noise that then remain."""
 
     faults: Faults
-    subspace: Subspace
-    correlation: np.ndarray  # Of the noise between pixels: (axis, lag).
-    probes: Probes
-    snr: np.ndarray  # Each band's root-mean-square signal over its noise level, in dB.
+    signal: Signal
     stripe_rate: float
     impulse_rate: float
-    warnings: tuple[str, ...]
 
     @property
     def live(self) -> np.ndarray:
@@ -39,13 +34,16 @@ class Model:
         return {(): "none", (True,): "vertical", (False,): "horizontal"}.get(found, "both")
 
     @property
-    def growth(self) -> Growth | None:
-        return self.faults.screen.growth
-
-    @property
     def noise(self) -> np.ndarray:
         """Each live band's noise level, in the data's units."""
-        return self.subspace.noise * self.faults.units.scale
+        return self.signal.noise * self.faults.units.scale
+
+    @property
+    def snr(self) -> np.ndarray:
+        """Each live band's root-mean-square signal over its noise level, in dB."""
+        units, signal = self.faults.units, self.signal
+        power = signal.power + np.square(signal.subspace.mean + units.centre / units.scale)
+        return 10 * np.log10(np.maximum(power / np.square(signal.noise), LOWEST_SNR))
 
     def visible(self, stripes: np.ndarray) -> np.ndarray:
         """Tell which of `stripes`, in the data's units, count towards their rate."""
@@ -53,8 +51,9 @@ class Model:
 
     def in_noise_levels(self, residual: np.ndarray, image: np.ndarray) -> np.ndarray:
         """Divide a `residual` by the noise level at `image`, both in the data's units."""
-        scores = (residual / self.noise.astype(residual.dtype)).astype(np.float32, copy=False)
-        if self.growth is not None:
-            signal = self.faults.units.scaled(image)
-            scores /= np.sqrt(self.growth.at(signal) + 0.25 * self.growth.tail(self.subspace.noise))
+        units, growth, levels = self.faults.units, self.signal.growth, self.signal.subspace.noise
+        scores = (residual / (levels * units.scale).astype(residual.dtype)).astype(np.float32, copy=False)
+        if growth is not None:
+            signal = (image - units.centre.astype(image.dtype)) / units.scale.astype(image.dtype)
+            scores /= np.sqrt(growth.at(signal) + growth.tail(levels))
         return scores

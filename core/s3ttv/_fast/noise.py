@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -22,24 +23,32 @@ class Moments:
     mean: np.ndarray
     covariance: np.ndarray
     count: float
+    weight: float = 1.0
 
     @classmethod
-    def of(cls, spectra: np.ndarray) -> Moments:
-        centred = spectra.astype(float)
-        mean = centred.sum(axis=0) / max(len(spectra), 1)
-        centred -= mean
-        return cls(mean, centred.T @ centred / max(len(spectra) - 1, 1), len(spectra))
+    def of(cls, spectra: np.ndarray, weights: np.ndarray | None = None, dtype: type = np.float64) -> Moments:
+        """Return the moments of (pixels, bands) `spectra`, with products taken in `dtype`."""
+        weights = np.ones(len(spectra), np.float32) if weights is None else weights
+        weight = max(float(weights.sum()), 1e-30)
+        mean = weights @ spectra / np.float32(weight)
+        centred = np.subtract(spectra, mean, dtype=dtype)
+        if (weights != 1).any():
+            centred *= np.sqrt(weights)[:, None]
+        covariance = (centred.T @ centred).astype(float) / max(len(spectra) - 1, 1)
+        return cls(mean.astype(float), covariance, len(spectra), weight)
 
     @classmethod
     def pooled(cls, parts: Sequence[Moments]) -> Moments:
-        count = sum(part.count for part in parts)
-        mean = np.sum([part.count * part.mean for part in parts], axis=0) / max(count, 1)
-        scatter = [
-            max(part.count - 1, 0) * part.covariance
-            + part.count * np.outer(part.mean - mean, part.mean - mean)
-            for part in parts
-        ]
-        return cls(mean, np.sum(scatter, axis=0) / max(count - 1, 1), count)
+        count, weight = sum(part.count for part in parts), sum(part.weight for part in parts)
+        mean = sum(part.weight / weight * part.mean for part in parts) + np.zeros(1)
+        offsets = np.array([np.sqrt(part.weight) * (part.mean - mean) for part in parts])
+        scatter = sum(max(part.count - 1, 0) * part.covariance for part in parts) + offsets.T @ offsets
+        return cls(mean, scatter / max(count - 1, 1), count, weight)
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """The standard deviation of each band's error when the others predict it."""
+        return regression(self)[0]
 
 
 def regression(moments: Moments, stride: int = 1) -> tuple[np.ndarray, np.ndarray]:

@@ -29,6 +29,10 @@ class Growth:
         variance += self.base
         return np.maximum(variance, self.least, out=variance)
 
+    def over(self, factor: np.ndarray) -> Growth:
+        """Return the same law for band variances that are `factor` times as large."""
+        return Growth(*((each / factor).astype(np.float32) for each in (self.base, self.slope, self.least)))
+
     def tail(self, noise: np.ndarray) -> np.ndarray:
         """Return the variance to add in tests, so that a few photons in the dark are not significant."""
         return np.square(self.slope * noise)

@@ -18,7 +18,7 @@ from .subspace import Subspace
 
 SIGNIFICANT = 5.3  # In standard deviations: of a hundred tests per pixel, noise passes one in 100,000 pixels.
 SIGNIFICANT_COMPONENT = 4.2  # Components are few, and giving one back in error costs little.
-WIDTHS = (1.0, 3.0, 9.0)  # Of the spectral features sought, as standard deviations in bands.
+WIDTHS = (1.4, 4.0, 12.0)  # Of the spectral features sought, as standard deviations in bands.
 BIN = 4  # Faint, wide features are sought in means over this many pixels square.
 
 
@@ -39,7 +39,7 @@ class Probes:
 def fit_probes(residuals: np.ndarray, pairs: np.ndarray, coarse: np.ndarray, subspace: Subspace) -> Probes:
     """Scale bumps of several widths to a sample of (pixels, bands) residuals in noise levels."""
     bands = len(subspace.noise)
-    distances: Sequence[np.ndarray] = [
+    distances = [
         np.subtract.outer(np.arange(bands), np.arange(width / 2, bands, 2 * width)) / width
         for width in WIDTHS
     ]
@@ -93,7 +93,9 @@ def sharp_features(
     scores = _scores(residual, probes)
     for axis in striped:
         # What a faulty detector element leaves along its line is no rare spectrum.
-        scores /= np.maximum(scores.std(axis=axis, keepdims=True), 1)
+        lines = scores.swapaxes(0, axis)
+        variance = np.einsum("ijk,ijk->jk", lines, lines) / len(lines) - np.square(lines.mean(axis=0))
+        lines *= np.maximum(variance, 1) ** -0.5
     found = significant(scores, SIGNIFICANT, correlation)
     root = np.cbrt(np.einsum("ijk,ijk->ij", residual, residual))
     excess = ((root - probes.energy) / probes.energy_spread).astype(np.float32)
@@ -118,11 +120,11 @@ def without_noise(spectra: np.ndarray) -> np.ndarray:
     return kept + fine
 
 
-def bin_sums(cube: np.ndarray, BIN=BIN) -> np.ndarray:
-    """Return the sums over squares of BIN pixels, without those that the edge cuts."""
-    rows, columns, bands = cube.shape[0] // BIN, cube.shape[1] // BIN, cube.shape[2]
-    strips = cube[: rows * BIN, : columns * BIN].reshape(rows, BIN, columns * BIN, bands).sum(axis=1)
-    return strips.reshape(rows, columns, BIN, bands).sum(axis=2)
+def bin_sums(cube: np.ndarray, side: int) -> np.ndarray:
+    """Return the sums over squares of `side` pixels, without those that the edge cuts."""
+    rows, columns, bands = cube.shape[0] // side, cube.shape[1] // side, cube.shape[2]
+    strips = cube[: rows * side, : columns * side].reshape(rows, side, columns * side, bands).sum(axis=1)
+    return strips.reshape(rows, columns, side, bands).sum(axis=2)
 
 
 def faint_features(
@@ -130,7 +132,7 @@ def faint_features(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the pixels in which only a wider mean of `residual` shows a spectrum, and that spectrum."""
     top, left = (-start % BIN for start in origin)
-    sums = bin_sums(residual[top:, left:])
+    sums = bin_sums(residual[top:, left:], BIN)
     rows, columns = sums.shape[:2]
     pixels = np.zeros(residual.shape[:2], bool)
     if not sums.size:

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._grid import Window
 from .._kernels.outliers import MISSING, STUCK
+from .._run import Run
 from .impulses import Screen, Screened, screen_samples
 from .local_stripes import partial_stripes, slanted_stripes
 from .stripes import LineStripes
-from .subspace import Subspace
 from .units import Units
 
 
@@ -39,7 +39,6 @@ class Faults:
 
     units: Units
     screen: Screen
-    detail: Subspace  # The spectra of the finest detail, which stripes along rows or columns do not reach.
     directions: tuple[Direction, ...] = ()
     angle: float | None = None
 
@@ -52,7 +51,7 @@ class Separated:
     local: np.ndarray | None
 
 
-def separate(raw: np.ndarray, window: Window, faults: Faults) -> Separated:
+def separate(raw: np.ndarray, window: Window, faults: Faults, run: Run) -> Separated:
     """Return the live bands `raw` of a window as scaled values, with only Gaussian noise left in them."""
     values, state = faults.units.load(raw)
     for direction in faults.directions:
@@ -66,7 +65,7 @@ def separate(raw: np.ndarray, window: Window, faults: Faults) -> Separated:
     local = None
     partial = [direction.down for direction in faults.directions if direction.partial]
     if partial or faults.angle is not None:
-        screened = screen_samples(values.copy(), state, faults.screen.wary())
+        screened = screen_samples(values.copy(), state.copy(), faults.screen.wary(), run)
         if faults.angle is not None:
             local = slanted_stripes(screened, faults.screen.spread, faults.angle)
         else:
@@ -79,7 +78,7 @@ def separate(raw: np.ndarray, window: Window, faults: Faults) -> Separated:
         each.stripes and each.stripes.erratic.any() for each in faults.directions
     )
     screen = faults.screen.wary() if unsteady and faults.screen.rate is not None else faults.screen
-    return Separated(screen_samples(values, state, screen), local)
+    return Separated(screen_samples(values, state, screen, run), local)
 
 
 def stripes_of(clean: np.ndarray, separated: Separated, window: Window, faults: Faults) -> np.ndarray | None:

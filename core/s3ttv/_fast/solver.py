@@ -25,16 +25,18 @@ def cell_side(bands: int) -> int:
 
 def solve(raw: np.ndarray, window: Window, model: Model, strength: float, split: bool, run: Run) -> Parts:
     """Restore the live bands `raw` of `window`. Stripes and impulses are returned only if `split`."""
-    separated = separate(raw, window, model.faults)
+    separated = separate(raw, window, model.faults, run)
     screened = separated.screened
     run.check()
     measured = screened.present
     if (screened.state[..., 0] != GOOD).any():
-        measured = (screened.state == GOOD).any(axis=2)
+        measured = screened.state.min(axis=2) == GOOD
     clean = _denoise(screened.values, measured, window, model, max(strength, 1.0), run)
     # Giving back and weighting are not linear, and must not move a band's mean.
     drift = _mean(screened.values, measured) - _mean(clean, measured)
-    clean += np.clip(drift, -LARGEST_DRIFT * model.subspace.noise, LARGEST_DRIFT * model.subspace.noise)
+    clean += np.clip(
+        drift, -LARGEST_DRIFT * model.signal.subspace.noise, LARGEST_DRIFT * model.signal.subspace.noise
+    )
     if strength < 1:
         clean += np.float32(1 - strength) * measured[..., None] * (screened.values - clean)
 
@@ -69,7 +71,7 @@ def _denoise(
     values: np.ndarray, measured: np.ndarray, window: Window, model: Model, strength: float, run: Run
 ) -> np.ndarray:
     """Remove Gaussian noise from scaled `values`, of which only the `measured` pixels count."""
-    subspace, shape, origin = model.subspace, values.shape, (window.top, window.left)
+    subspace, shape, origin = model.signal.subspace, values.shape, (window.top, window.left)
     centred = (values - subspace.mean).reshape(-1, shape[2])
     components = centred @ subspace.analysis
     projected = components @ subspace.synthesis
@@ -78,20 +80,20 @@ def _denoise(
 
     images = _inpaint(components.T.reshape(-1, *shape[:2]), measured)
     variance, level = np.ones((1, 1, 1), np.float32), subspace.noise
-    if model.growth is not None:
+    if model.signal.growth is not None:
         # The signal is smoothed first, or bright noise would be smoothed more than dark and bias the mean.
         smooth = ndimage.uniform_filter(images, (1, 3, 3)).reshape(subspace.rank, -1)
-        relative = model.growth.at(smooth.T @ subspace.synthesis + subspace.mean)
+        relative = model.signal.growth.at(smooth.T @ subspace.synthesis + subspace.mean)
         weights = np.square(subspace.analysis * subspace.noise[:, None])
         variance = (relative @ (weights / weights.sum(axis=0))).T.reshape(images.shape)
-        relative += model.growth.tail(subspace.noise)
+        relative += model.signal.growth.tail(subspace.noise)
         level = np.sqrt(relative, out=relative).reshape(shape) * subspace.noise
     smoothing = variance * np.float32(strength**2)
-    clean = denoise_components(images, smoothing, subspace.eigenvalues, model.correlation, origin, run)
+    clean = denoise_components(images, smoothing, subspace.eigenvalues, model.signal.correlation, origin, run)
 
     lost = images - clean
     scores = np.ascontiguousarray(np.moveaxis(lost / np.sqrt(smoothing + _tail(model)), 0, 2))
-    found = rare.significant(scores, rare.SIGNIFICANT_COMPONENT, model.correlation)
+    found = rare.significant(scores, rare.SIGNIFICANT_COMPONENT, model.signal.correlation)
     clean += lost * np.moveaxis(found, 2, 0)
     result = np.matmul(clean.reshape(subspace.rank, -1).T, subspace.synthesis, out=projected).reshape(shape)
     result += subspace.mean
@@ -102,11 +104,11 @@ def _denoise(
     residual /= level
     level = np.broadcast_to(level, shape)
     striped = [int(not each.down) for each in model.faults.directions if each.stripes is not None]
-    pixels, share = rare.sharp_features(residual, model.probes, model.correlation, striped)
+    pixels, share = rare.sharp_features(residual, model.signal.probes, model.signal.correlation, striped)
     removed = measured[pixels][:, None] * (values[pixels] - result[pixels]) / level[pixels]
     result[pixels] += share * rare.without_noise(removed) * level[pixels]
     residual[pixels] *= 1 - share
-    pixels, spectra = rare.faint_features(residual, model.probes, model.correlation, origin)
+    pixels, spectra = rare.faint_features(residual, model.signal.probes, model.signal.correlation, origin)
     result[pixels] += spectra * level[pixels]
     return result
 
@@ -118,11 +120,11 @@ def _mean(values: np.ndarray, measured: np.ndarray) -> np.ndarray:
 
 def _tail(model: Model) -> np.ndarray:
     """Return each component's variance from a single photon."""
-    subspace = model.subspace
-    if model.growth is None:
+    subspace = model.signal.subspace
+    if model.signal.growth is None:
         return np.zeros((1, 1, 1), np.float32)
     weights = np.square(subspace.analysis * subspace.noise[:, None])
-    return (model.growth.tail(subspace.noise) @ weights**2)[:, None, None]
+    return (model.signal.growth.tail(subspace.noise) @ weights**2)[:, None, None]
 
 
 def _inpaint(images: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -14,11 +14,13 @@ import numpy as np
 from scipy import fft, linalg, ndimage, special
 
 from .._kernels.outliers import OUTLIER, replace_outliers
+from .._run import Run
 from . import robust
 from .impulses import SPECTRAL_BANDS
 from .noise import MANY_BANDS
 from .profiles import Profile
 from .subspace import Subspace
+from .units import Units
 
 THRESHOLD = 4.0  # In standard errors of a line's mean.
 CERTAIN = 8.0  # So far out that the scene's own heavy tails rarely reach it.
@@ -73,7 +75,7 @@ class _Lines:
         # stripes then cannot outvote its clean neighbours.
         present = ~np.isnan(self.weight[:, 0])
         usual = np.zeros(rest.shape[1:], np.float32)
-        usual[present] = ndimage.median_filter(np.nanmean(rest[:, present], axis=0), (15, 1), mode="mirror")
+        usual[present] = robust.running_median(np.nanmean(rest[:, present], axis=0), 15, axis=0)
         return self.means - self.between(components) @ self.basis.T - usual
 
     def along(self, contrast: np.ndarray) -> np.ndarray:
@@ -82,7 +84,7 @@ class _Lines:
 
 
 def find_stripes(
-    profile: Profile, dead: np.ndarray, scene: Subspace, flat: np.ndarray, zero: np.ndarray, asked: bool
+    profile: Profile, dead: np.ndarray, scene: Subspace, units: Units, asked: bool, run: Run
 ) -> LineStripes | None:
     """Return the stripes in `profile`, or None if there is no clear sign of any and none were `asked` for.
 
@@ -92,7 +94,7 @@ def find_stripes(
     lines = _prepare(profile, dead, scene)
     if lines is None:
         return None
-    flat, zero = flat / scene.noise, zero / scene.noise
+    flat, zero = units.flat / scene.noise, units.zero / scene.noise
     offset, shared_gain, precision = _strong_stripes(lines, flat, zero, asked)
     clean = lines.means - offset
     if shared_gain.any():
@@ -200,7 +202,7 @@ def _sparse_offsets(contrast: np.ndarray, precision: np.ndarray) -> np.ndarray:
 
 def _local_spread(values: np.ndarray) -> np.ndarray:
     """Return how much (segments, lines, ...) `values` scatter around each line: more where the scene is busy."""
-    nearby = ndimage.median_filter(np.abs(np.nan_to_num(values)), 11, mode="mirror", axes=(1,))
+    nearby = robust.running_median(np.abs(np.nan_to_num(values)), 11, axis=1)
     return np.maximum(robust.MAD_TO_SIGMA * nearby, robust.spread(values.reshape(-1, *values.shape[2:])))
 
 

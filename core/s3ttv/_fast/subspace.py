@@ -31,6 +31,10 @@ class Subspace:
     def rank(self) -> int:
         return len(self.eigenvalues)
 
+    def residual(self, centred: np.ndarray) -> np.ndarray:
+        """Return what the components leave of spectra without their mean, in noise levels."""
+        return (centred - centred @ self.analysis @ self.synthesis) / self.noise
+
 
 def fit_subspace(
     moments: Moments, noise: np.ndarray, correlation: np.ndarray | None = None, rank: int | None = None
@@ -61,7 +65,7 @@ def with_smooth_components(subspace: Subspace, coarse: np.ndarray, independent: 
 
     `coarse` are such means less the scene's, scaled to the noise of one pixel.
     """
-    rest = (coarse - coarse @ subspace.analysis @ subspace.synthesis) / subspace.noise
+    rest = subspace.residual(coarse)
     free = len(subspace.noise) - subspace.rank
     if not free or independent < free / 4:
         return subspace

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
-from .._kernels.outliers import MISSING, STUCK, STUCK_HIGH, STUCK_LOW
+from .._kernels.loading import scale_and_classify
+from .._kernels.neighbours import clear_clusters
+from .._kernels.outliers import GOOD, MISSING, STUCK, STUCK_HIGH, STUCK_LOW
 from . import robust
+from .sampling import lattice
 
 WILD = 1e5  # In band scales. Farther values would swamp float32 sums, so they are left as they are.
 FILL_SIDE = 5  # A blank area this wide is a collar or a burnt-out highlight, not a dropped line.
 LEAST_VARIED = 0.002
 PILE_UP = 4  # How many times commoner than the values beside it a stuck value is.
+MOST_STUCK = 3
 CLUSTER = 4  # With this many equal neighbours of twelve, a stuck value belongs to the scene.
 
 
@@ -42,21 +46,22 @@ class Units:
         """The data's zero, as scaled values."""
         return np.clip(-self.centre / self.scale, -WILD, WILD).astype(np.float32)
 
-    def scaled(self, raw: np.ndarray) -> np.ndarray:
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = np.subtract(raw, self.centre.astype(raw.dtype), order="C")
-            values /= self.scale.astype(raw.dtype)
-            return values.astype(np.float32, copy=False)
+    def live_bands(self, raw: np.ndarray) -> np.ndarray:
+        return raw if len(self.live) == raw.shape[2] else raw.take(self.live, axis=2)
 
     def load(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the live bands `raw` as scaled float32, 0 where missing, and each sample's state."""
-        values = self.scaled(raw)
-        state = np.zeros(raw.shape, np.uint8)
-        for value, kind in self.stuck:
-            state += _isolated(raw == value).view(np.uint8) * np.uint8(kind)
-        if not (values.min() > -WILD and values.max() < WILD):
-            state[~(np.abs(values) < WILD)] = MISSING
-            values[state == MISSING] = 0
+        values, state = np.empty(raw.shape, np.float32), np.empty(raw.shape, np.uint8)
+        stuck, kinds = zip(*self.stuck, *[(np.nan, GOOD)] * (MOST_STUCK - len(self.stuck)), strict=True)
+        centre, factor, exact = (np.array(each, raw.dtype) for each in (self.centre, 1 / self.scale, stuck))
+        marks = np.array(kinds, np.uint8)
+        for row in range(len(raw)):
+            # Read-only and writable arrays would each need their own compilation.
+            spectra = np.ascontiguousarray(raw[row]).view()
+            spectra.flags.writeable = False
+            scale_and_classify(spectra, centre, factor, WILD, exact, marks, values[row], state[row])
+        if self.stuck:
+            state = _without_clusters(state)
         if self.fill is not None:
             blank = _blank_areas(raw, self.fill)
             state[blank], values[blank] = MISSING, 0
@@ -71,29 +76,23 @@ def fit_units(samples: Sequence[np.ndarray], bad_bands: Sequence[int], impulses:
     low = np.fmin.reduce([np.fmin.reduce(raw, axis=(0, 1)) for raw in samples]).astype(float)
     high = np.fmax.reduce([np.fmax.reduce(raw, axis=(0, 1)) for raw in samples]).astype(float)
     # A band with a few stray counts on a constant ground has no noise to measure.
-    above = sum(np.count_nonzero(raw > low.astype(raw.dtype), axis=(0, 1)) for raw in samples)
-    valid = sum(np.count_nonzero(raw == raw, axis=(0, 1)) for raw in samples)
+    above = sum(robust.count_by_band(raw > low.astype(raw.dtype)) for raw in samples)
+    valid = sum(robust.count_by_band(raw == raw) for raw in samples)
     live = np.setdiff1d(np.flatnonzero(above > LEAST_VARIED * valid), np.asarray(bad_bands, int))
     if not live.size:
         return Units(live, low[live], low[live])
 
-    spectra = np.concatenate([lattice(raw, 2000 / len(samples)) for raw in samples])[:, live].astype(float)
-    first, centre, last = (robust.quantile(spectra, share) for share in (0.1, 0.5, 0.9))
+    spectra = np.concatenate([lattice(raw, 500 / len(samples)) for raw in samples])[:, live].astype(float)
+    first, centre, last = robust.quantile(spectra, np.array([[0.1], [0.5], [0.9]]))
     centre = np.clip(centre, low[live], high[live])
     extent = high[live] / 2 - low[live] / 2
     scale = np.where(last > first, last / 2 - first / 2, extent)
     # Both must survive the cast to the data's own type.
     tiny = np.finfo(samples[0].dtype).tiny
     centre, scale = centre.astype(samples[0].dtype), np.maximum(scale, tiny).astype(samples[0].dtype)
-    stuck = _stuck_values([raw[..., live] for raw in samples[:2]], scale) if impulses else ()
-    return Units(live, centre.astype(float), scale.astype(float), fill, stuck)
-
-
-def lattice(cube: np.ndarray, count: float) -> np.ndarray:
-    """Return about `count` or more pixels, on diagonals so that they meet every row and column."""
-    rows, columns = cube.shape[:2]
-    step = max(1, int(rows * columns / count))
-    return cube[np.add.outer(np.arange(rows), np.arange(columns)) % step == 0]
+    units = Units(live, centre.astype(float), scale.astype(float), fill)
+    stuck = _stuck_values([units.live_bands(raw) for raw in samples[:2]], scale) if impulses else ()
+    return replace(units, stuck=stuck)
 
 
 def _blank_areas(raw: np.ndarray, fill: float) -> np.ndarray:
@@ -117,28 +116,19 @@ def _fill_value(samples: Sequence[np.ndarray]) -> float | None:
     return fill if blank and counts.max() - blank < 0.1 * (counts.sum() - blank) else None
 
 
-def _isolated(equal: np.ndarray) -> np.ndarray:
-    """Return the True samples that have few like them: eight neighbours in the band, four in the pixel."""
-    ones = equal.view(np.uint8)
-    across = ones.copy()
-    across[:, 1:] += ones[:, :-1]
-    across[:, :-1] += ones[:, 1:]
-    count = across.copy()
-    count[1:] += across[:-1]
-    count[:-1] += across[1:]
-    for step in (1, 2):
-        count[..., step:] += ones[..., :-step]
-        count[..., :-step] += ones[..., step:]
-    return equal & (count <= CLUSTER)
+def _without_clusters(state: np.ndarray) -> np.ndarray:
+    lone = np.empty_like(state)
+    clear_clusters(state, STUCK, CLUSTER, lone)
+    return lone
 
 
 def _stuck_values(samples: Sequence[np.ndarray], scale: np.ndarray) -> tuple[tuple[float, int], ...]:
-    picked = np.concatenate([lattice(raw, 100_000 / raw.shape[2]).ravel() for raw in samples])
+    picked = np.concatenate([lattice(raw, 50_000 / raw.shape[2]).ravel() for raw in samples])
     values, counts = np.unique(picked[~np.isnan(picked)], return_counts=True)
     beside = ndimage.median_filter(counts, 7, mode="mirror")
     piles = np.flatnonzero((counts > PILE_UP * beside + 10) & (counts < 0.25 * counts.sum()))
     stuck = []
-    for index in piles[np.argsort(-counts[piles])][:3]:
+    for index in piles[np.argsort(-counts[piles])][:MOST_STUCK]:
         kind = STUCK_LOW if index == 0 else STUCK_HIGH if index == len(values) - 1 else STUCK
         # No clipping explains a tall pile in the middle of the range.
         tall = kind == STUCK and counts[index] > PILE_UP**2 * beside[index]
@@ -156,7 +146,8 @@ def _stands_out(raw: np.ndarray, value: float, scale: np.ndarray) -> bool:
         return False
     bands = slice(None, None, max(1, raw.shape[2] // 16))
     equal = raw == value
-    lone, others = _isolated(equal)[:-1, :-1, bands], ~equal[:-1, :-1, bands]
+    lone = _without_clusters(np.ascontiguousarray(equal * np.uint8(STUCK)))[:-1, :-1, bands] > 0
+    others = ~equal[:-1, :-1, bands]
     cube = raw[..., bands].astype(float) / scale[bands]
     step = np.fmin(np.abs(np.diff(cube, axis=0))[:, :-1], np.abs(np.diff(cube, axis=1))[:-1])
     if not (lone.any() and others.any()):

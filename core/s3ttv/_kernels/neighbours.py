@@ -48,6 +48,34 @@ def neighbour_median(padded: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
+def clear_clusters(state: np.ndarray, lowest: int, cluster: int, out: np.ndarray) -> None:
+    """Copy `state` to `out`, with 0 for kinds from `lowest` up that `cluster` or more neighbours share.
+
+    The neighbours are the eight in a sample's band and the nearest four in its pixel.
+    """
+    rows, columns, bands = state.shape
+    count, spectrum = np.empty(bands, np.uint8), np.zeros(bands + 4, np.uint8)
+    least, most = np.uint8(lowest), np.uint8(cluster)
+    for y in range(rows):
+        for x in range(columns):
+            for band in range(bands):
+                spectrum[band + 2] = state[y, x, band]
+            for band in range(bands):
+                kind = spectrum[band + 2]
+                below = np.uint8(spectrum[band] == kind) + np.uint8(spectrum[band + 1] == kind)
+                count[band] = (
+                    below + np.uint8(spectrum[band + 3] == kind) + np.uint8(spectrum[band + 4] == kind)
+                )
+            for j in range(max(y - 1, 0), min(y + 2, rows)):
+                for i in range(max(x - 1, 0), min(x + 2, columns)):
+                    for band in range(bands):
+                        count[band] += np.uint8(state[j, i, band] == spectrum[band + 2])
+            for band in range(bands):
+                kind = spectrum[band + 2]
+                out[y, x, band] = np.uint8(0) if (kind >= least) & (count[band] > most) else kind
+
+
+@kernel
 def mark_significant(scores: np.ndarray, side: int, limit: float, found: np.ndarray) -> None:
     """Set `found` in each side x side window in which a band's sum of `scores` passes ±`limit`.
 

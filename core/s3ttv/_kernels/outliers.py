@@ -8,13 +8,14 @@ from .jit import kernel
 GOOD = 0
 OUTLIER = 1  # Far from its prediction.
 MISSING = 2
-STUCK = 3  # At a value that only faults take.
-STUCK_HIGH = 4  # At the top or bottom of the range: an impulse, unless the scene is that bright or dark.
-STUCK_LOW = 5
+STUCK = 4  # At a value that only faults take.
+STUCK_HIGH = 5  # At the top or bottom of the range: an impulse, unless the scene is that bright or dark.
+STUCK_LOW = 7
+ACCUSED = 1  # The bit of those kinds that may yet turn out to be real.
 
 SEARCH_ROUNDS = 12
 SOLVER_STEPS = 30
-SOLVER_TOLERANCE = 1e-3  # In noise variances.
+SOLVER_TOLERANCE = 0.02  # In noise variances.
 
 
 @kernel
@@ -43,8 +44,10 @@ def replace_outliers(
         variance[band] = np.float32(1) / precision[band, band]
 
     for pixel in range(values.shape[0]):
-        count = 0
+        flagged, count = np.uint8(GOOD), 0
         for band in range(bands):
+            flagged |= state[pixel, band]
+        for band in range(bands if flagged else 0):
             chosen[count] = band
             count += state[pixel, band] != GOOD
         known = count
@@ -127,19 +130,26 @@ def acquit(
     spread: np.ndarray,
     threshold: float,
     company: int,
+    start: int,
+    stop: int,
+    verdict: np.ndarray,
 ) -> None:
     """Give back the replaced samples of a (rows, columns, bands) cube that are likely to be real.
 
     An impulse stands alone. An outlier is real if at least `company` of its neighbours (eight in its band,
     six in its pixel) deviate nearly as much, or if it is within `threshold` times its band's `spread` after
-    all. A sample at the end of the range is real if its prediction comes near that end.
+    all. A sample at the end of the range is real if its prediction comes near that end. Only the rows from `start`
+    to `stop` are judged, and real samples become GOOD in `verdict`, a copy of `state`.
     """
     rows, columns, bands = values.shape
-    for y in range(rows):
+    for y in range(start, stop):
         for x in range(columns):
+            accused = np.uint8(0)
             for band in range(bands):
+                accused |= state[y, x, band]
+            for band in range(bands if accused & ACCUSED else 0):
                 kind = state[y, x, band]
-                if kind != OUTLIER and kind < STUCK_HIGH:
+                if not kind & ACCUSED:
                     continue
                 score = deviation[y, x, band] / spread[band]
                 if kind == STUCK_HIGH:
@@ -159,4 +169,4 @@ def acquit(
                     real = similar >= company or abs(score) < threshold
                 if real:
                     values[y, x, band] += deviation[y, x, band]
-                    state[y, x, band] = GOOD
+                    verdict[y, x, band] = GOOD

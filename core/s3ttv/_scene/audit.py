@@ -58,7 +58,7 @@ def conclude(model: PlaneModel, tallies: list[Tally]) -> Report:
     if model.fast is not None:
         power = np.sum([tally.power for tally in tallies], axis=0)
         excess = np.sum([tally.likeness for tally in tallies], axis=0) / np.maximum(power, 0.1 * pixels)
-        excess -= model.fast.correlation[:, 1].mean()
+        excess -= model.fast.signal.correlation[:, 1].mean()
         structured = model.live[excess > STRUCTURED + 4 / np.sqrt(pixels)]
         if structured.size:
             listed = ", ".join(str(band + 1) for band in structured[:8]) + (

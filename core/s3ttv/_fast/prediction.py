@@ -1,0 +1,173 @@
+"""Learn from screened windows how to screen them better."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._kernels.outliers import GOOD, MISSING, OUTLIER
+from .._run import Run
+from ..options import Options
+from . import robust
+from .calm import calm_growth
+from .impulses import (
+    RARE,
+    SPECTRAL_BANDS,
+    Screen,
+    Screened,
+    glaring_outliers,
+    neighbours_median,
+    screen_samples,
+)
+from .noise import FLOOR, MANY_BANDS, Moments
+from .photons import Growth, fit_growth
+from .sampling import lattice
+from .subspace import Subspace, fit_subspace
+
+MOST_ROUNDS = 6
+SETTLED = 0.1  # The relative change of the prediction errors at which another round gains nothing.
+FIRST_RATE = 0.01
+COARSE_NOISE = 0.01  # In band scales. Above it, float32 products resolve the covariance well enough.
+
+Loaded = tuple[np.ndarray, np.ndarray]
+
+
+def first_screen(loaded: Sequence[Loaded], options: Options, run: Run) -> tuple[Screen, list[Screened]]:
+    """Learn to predict samples while stripes are still unknown. Also returns the windows so screened."""
+    middles = [tuple(array[_middle(array.shape)].copy() for array in item) for item in loaded]
+    differences = [
+        np.where(state, np.nan, values - neighbours_median(values, state)) for values, state in middles
+    ]
+    # At first each band is judged alone, by a quantile that neither impulses nor a dark ground can move.
+    spread = (
+        robust.quantile(np.abs(np.concatenate([lattice(each, 400) for each in differences])), 0.75) / 1.15
+    )
+    spread = np.where(spread > FLOOR, spread, 1.0)
+    alone = fit_subspace(Moments(np.zeros(len(spread)), np.diag(spread**2), 1), spread, rank=0)
+    screen = Screen(alone, spatial=True, rate=FIRST_RATE if options.impulses else None)
+
+    for round_ in range(MOST_ROUNDS):
+        run.progress(round_ / MOST_ROUNDS)
+        screened = run.map(partial(_screened, screen.wary(), run), loaded)
+        previous, screen = screen, refit(screened, screen, options, run)[0]
+        if round_ and settled(previous, screen):
+            break
+    return screen, screened
+
+
+def _middle(shape: tuple[int, ...]) -> tuple[slice, ...]:
+    step = max(1, min(shape[:2]) // 8) if shape[2] >= SPECTRAL_BANDS else 0
+    return tuple(slice(2 * step, size - 2 * step) for size in shape[:2])
+
+
+def _screened(screen: Screen, run: Run, loaded: Loaded) -> Screened:
+    return screen_samples(loaded[0].copy(), loaded[1].copy(), screen, run)
+
+
+def settled(previous: Screen, screen: Screen) -> bool:
+    return bool(np.median(np.abs(np.log(screen.spread / previous.spread))) < SETTLED)
+
+
+def refit(screened: Sequence[Screened], screen: Screen, options: Options, run: Run) -> tuple[Screen, Moments]:
+    """Return the screen that fits the windows, and the moments that it was made from."""
+    bands = screened[0].values.shape[2]
+    spatial = bands < SPECTRAL_BANDS
+    spectra = [_from_neighbours(part) if spatial else part.values for part in screened]
+    moments = measured_moments(spectra, screened, screen, run)
+    # The first round's errors are the scene's texture, and say nothing about how the noise grows.
+    tasks = (
+        partial(fit_subspace, moments, moments.errors),
+        partial(_growth, screened if screen.model.rank else (), options),
+    )
+    model, growth = run.map(lambda task: task(), tasks)
+
+    samples = max(moments.count * bands, 1)
+    outliers = sum(np.count_nonzero(part.state == OUTLIER) for part in screened)
+    if spatial:
+        glaring = sum(np.count_nonzero(glaring_outliers(part)[1]) for part in screened)
+        outliers = outliers if glaring > RARE * samples else glaring
+    return Screen(model, spatial, outliers / samples if options.impulses else None, growth), moments
+
+
+def _from_neighbours(part: Screened) -> np.ndarray:
+    return part.values - neighbours_median(part.values, np.where(part.state == MISSING, part.state, 0))
+
+
+def measured_share(screened: Sequence[Screened]) -> np.ndarray:
+    """Replaced samples hold no noise, so a band shows only this share of its noise variance."""
+    measured = sum(robust.count_by_band(part.state == GOOD) for part in screened)
+    return np.maximum(measured / max(sum(np.count_nonzero(part.present) for part in screened), 1), 0.05)
+
+
+def measured_moments(
+    cubes: Sequence[np.ndarray],
+    screened: Sequence[Screened],
+    screen: Screen,
+    run: Run,
+    weights: Sequence[np.ndarray] | None = None,
+) -> Moments:
+    """Return the moments of the present pixels of `cubes`, as they would be had no sample been replaced."""
+    moments = _moments(cubes, screened, screen, run, weights)
+    share = measured_share(screened)
+    if share.min() > 0.999:
+        return moments
+    return replace(moments, covariance=moments.covariance + np.diag(moments.errors**2 * (1 / share - 1)))
+
+
+def _moments(
+    cubes: Sequence[np.ndarray],
+    screened: Sequence[Screened],
+    screen: Screen,
+    run: Run,
+    weights: Sequence[np.ndarray] | None = None,
+) -> Moments:
+    dtype = np.float32 if screen.spread.min() > COARSE_NOISE else np.float64
+    pieces = []
+    for index, (cube, part) in enumerate(zip(cubes, screened, strict=True)):
+        spectra = cube.reshape(-1, cube.shape[2]) if part.present.all() else cube[part.present]
+        weight = np.ones(len(spectra), np.float32) if weights is None else weights[index][part.present]
+        pieces += zip(np.array_split(spectra, 2), np.array_split(weight, 2), strict=True)
+    return Moments.pooled(run.map(lambda piece: Moments.of(*piece, dtype=dtype), pieces))
+
+
+def stripe_free_subspace(screened: Sequence[Screened], screen: Screen, run: Run) -> Subspace:
+    """Return the components of the windows without their rows' and columns' means, where no stripe is left."""
+    cubes, lines = [], 0
+    for part in screened:
+        present = part.present[..., None]
+        whole = present.all()
+        values = part.values.copy() if whole else part.values * present
+        for axis in (0, 1) if whole else (0, 1, 0, 1):
+            count = np.maximum(present.sum(axis=axis, keepdims=True), 1).astype(np.float32)
+            means = values.sum(axis=axis, keepdims=True) / count
+            values -= means if whole else means * present
+        cubes.append(values)
+        lines += np.count_nonzero(present.any(axis=0)) + np.count_nonzero(present.any(axis=1))
+    moments = _moments(cubes, screened, screen, run)
+    if moments.count < 1.5 * lines:
+        return screen.model
+    moments = replace(moments, count=moments.count - lines)
+    return fit_subspace(moments, moments.errors)
+
+
+def _growth(screened: Sequence[Screened], options: Options) -> Growth | None:
+    if options.noise == "gaussian" or not screened:
+        return None
+    bands, forced = screened[0].values.shape[2], options.noise == "poisson"
+    if bands < MANY_BANDS:
+        return calm_growth([part.values for part in screened], [part.present for part in screened], forced)
+
+    def attempt(pixels: float, step: int, forced: bool) -> Growth | None:
+        values, errors, state = (
+            np.concatenate(
+                [lattice(getattr(part, name)[..., ::step], pixels / len(screened)) for part in screened]
+            )
+            for name in ("values", "deviation", "state")
+        )
+        return fit_growth(values - errors, np.where(state == GOOD, errors, np.nan), forced)
+
+    # A few bands tell whether it grows, and most often it does not.
+    return attempt(4000, 1, True) if forced or attempt(2000, bands // 12, False) else None

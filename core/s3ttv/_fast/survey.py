@@ -1,0 +1,61 @@
+"""One pass over a whole plane, for its stripes and for the places that its sample explains worst."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._grid import Window, cut
+from .._kernels.outliers import GOOD
+from .._run import Run
+from ..options import Options
+from .impulses import Screen, screen_samples
+from .profiles import Profile, dead_lines, segment_count, straight_profile
+from .sampling import Plane
+from .separation import Direction
+from .stripes import find_stripes
+from .subspace import Subspace
+from .units import Units
+
+PATCH = 44  # The side of the windows that may join the sample,
+PATCHES = 6  # and how many may.
+
+
+def survey(
+    plane: Plane, units: Units, screen: Screen, scene: Subspace, options: Options, run: Run
+) -> tuple[tuple[Direction, ...], list[Window]]:
+    """Return what is wrong with the plane's columns and rows, and its strangest patches."""
+    wanted = {"vertical": (True,), "horizontal": (False,), "none": ()}.get(options.stripes, (True, False))
+    if options.stripe_angle is not None:
+        wanted = ()
+    screen = screen.wary()
+
+    def look(raw: np.ndarray, window: Window, run: Run) -> tuple[list[Profile], tuple[float, Window]]:
+        screened = screen_samples(*units.load(raw), screen, run)
+        errors = screened.deviation[::3, ::3] * (screened.state[::3, ::3] == GOOD)
+        misfit = (np.square(errors) @ screen.spread**-2).repeat(3, axis=0).repeat(3, axis=1)
+        patches = [patch for row in cut(window, PATCH) for patch in row]
+        strangest = max((float(misfit[patch.within(window)].mean()), patch) for patch in patches)
+        return run.map(
+            lambda down: straight_profile(raw, screened, window, plane.shape, down), wanted
+        ), strangest
+
+    bands = len(units.live)
+    profiles = [
+        Profile.empty(segment_count(plane.shape[not down], bands), plane.shape[down], bands)
+        for down in wanted
+    ]
+    candidates = []
+    for window, (parts, strangest) in plane.scan(look, units.live, run):
+        for down, profile, part in zip(wanted, profiles, parts, strict=True):
+            profile.add(part, window.left if down else window.top)
+        candidates.append(strangest)
+
+    def judge(item: tuple[bool, Profile]) -> Direction:
+        down, profile = item
+        dead = dead_lines(profile)
+        stripes = find_stripes(profile, dead, scene, units, options.stripes != "auto", run)
+        dead = dead if stripes is None else dead | stripes.erratic
+        return Direction(down, stripes, dead if dead.any() else None)
+
+    directions = tuple(run.map(judge, zip(wanted, profiles, strict=True)))
+    return directions, [window for _, window in sorted(candidates, reverse=True)[:PATCHES]]
