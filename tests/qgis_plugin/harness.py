@@ -18,10 +18,12 @@ TIMEOUT = 900  # For a download over a slow line. No test measures speed with it
 OFFLINE_SETTINGS = r"""
 [core]
 NewsFeed\httpsfeedqgisorg\disabled=true
+httpsfeedqgisorg\disabled=true
 [app]
-news-feed\items\httpsfeedqgisorg\disabled=true
 plugin_installer\checkOnStart=false
-[plugins]
+[fonts]
+downloadMissingFonts=false
+[plugin-manager]
 automatically-check-for-updates=false
 """
 
@@ -81,7 +83,7 @@ class Profile:
         return self
 
     def stay_offline(self):
-        """Keep the desktop from fetching its news, its latest version and the list of plugins."""
+        """Keep the desktop from fetching its news, fonts and the list of plugins."""
         (self.folder / "QGIS").mkdir(parents=True)
         (self.folder / "QGIS" / "QGIS3.ini").write_text(OFFLINE_SETTINGS)
 
