@@ -73,7 +73,11 @@ METHODS: dict[str, tuple[str, Callable[..., np.ndarray], dict[str, tuple[Any, tu
     "L1HyMixDe": (
         "hyde",
         from_hyde("L1HyMixDe"),
-        {"normalize": (False, EITHER), "k_subspace": (6, RANKS), "p": (0.05, (0.01, 0.05, 0.1, 0.2))},
+        {
+            "normalize": (False, EITHER),
+            "k_subspace": (6, RANKS),
+            "p": (0.2, (0.01, 0.05, 0.1, 0.2, 0.3, 0.5)),
+        },
     ),
 }
 

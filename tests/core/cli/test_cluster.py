@@ -48,7 +48,10 @@ def test_cluster_that_goes_away_during_the_run(scene, cli):
         def update_graph(self, scheduler, **details):
             scheduler.loop.add_callback(scheduler.close)
 
-    with local_cluster(1, processes=False) as workers:
+    import dask
+
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "3s"})  # For closing what is left.
+    with impatient, local_cluster(1, processes=False) as workers:
         workers.scheduler.add_plugin(Shutdown())
         result = cli("denoise in.tif out.tif --scheduler", workers.scheduler_address)
     assert result.status == 1
