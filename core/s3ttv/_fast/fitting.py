@@ -10,13 +10,14 @@ import numpy as np
 from .._kernels.outliers import GOOD, MISSING
 from .._run import Run
 from ..options import Options
-from . import local_stripes, prediction
+from . import prediction
 from .impulses import Screened
 from .measurement import measure
 from .model import VISIBLE, Model
 from .noise import MANY_BANDS
 from .sampling import Plane, Sample, draw_sample
 from .separation import Faults, Separated, separate, stripes_of
+from .stripes import local
 from .survey import survey
 from .units import fit_units
 
@@ -54,8 +55,8 @@ def _finish(sample: Sample, faults: Faults, options: Options, run: Run) -> Model
         return run.map(lambda item: separate(item[1], item[0], faults, run), sample)
 
     parts = separated(faults)
-    if local := _with_local_stripes([part.screened for part in parts], faults, options):
-        faults, parts = local, separated(local)
+    if extended := _with_local_stripes([part.screened for part in parts], faults, options):
+        faults, parts = extended, separated(extended)
     for round_ in range(prediction.MOST_ROUNDS):
         run.progress(round_ / prediction.MOST_ROUNDS)
         screened = [part.screened for part in parts]
@@ -82,13 +83,11 @@ def _with_local_stripes(screened: Sequence[Screened], faults: Faults, options: O
     """Add the slanted or partial stripes that are left once whole lines are corrected, if there are any."""
     # With few bands or pixels, straight roads and edges cannot be told from such stripes.
     side = max(min(part.present.shape) for part in screened)
-    if not faults.directions or len(faults.units.live) < MANY_BANDS or side < local_stripes.SMALLEST_SIDE:
+    if not faults.directions or len(faults.units.live) < MANY_BANDS or side < local.SMALLEST_SIDE:
         return None
-    scores = local_stripes.autocorrelation(screened, faults.screen.spread)
-    angle = local_stripes.find_slant(scores) if options.stripes == "auto" else None
+    scores = local.autocorrelation(screened, faults.screen.spread)
+    angle = local.find_slant(scores) if options.stripes == "auto" else None
     if angle is not None:
         return replace(faults, angle=angle)
-    directions = tuple(
-        replace(each, partial=local_stripes.has_runs(scores, each.down)) for each in faults.directions
-    )
+    directions = tuple(replace(each, partial=local.has_runs(scores, each.down)) for each in faults.directions)
     return replace(faults, directions=directions) if any(each.partial for each in directions) else None

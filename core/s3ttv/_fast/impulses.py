@@ -20,6 +20,8 @@ NEIGHBOURS = 14  # Those that `acquit` looks at.
 FALSE_ACQUITTALS = 1e-3
 RARE = 0.003
 STRIP_SAMPLES = 60_000  # So many are worked on at a time, to stay in the second-level cache.
+PRECISE = 0.1  # In noise variances: how far a pixel's replacements may miss their means in all,
+ROUGH = 0.015  # and how far for each of its bands where speed matters more.
 WARY_RATE = 0.03
 
 
@@ -34,6 +36,11 @@ class Screen:
     spatial: bool
     rate: float | None
     growth: Growth | None = None
+    tolerance: float = PRECISE
+
+    def rough(self) -> Screen:
+        """Return the quicker, wary screen that is good enough for sums over many samples."""
+        return replace(self.wary(), tolerance=max(PRECISE, ROUGH * len(self.model.noise)))
 
     def wary(self) -> Screen:
         """Return the screen for a cube that may hold stripes, whose samples must not acquit each other."""
@@ -92,8 +99,6 @@ def screen_samples(values: np.ndarray, state: np.ndarray, screen: Screen, run: R
         tail = screen.growth.tail(spread)
         base, slope, least = screen.growth.base + tail, screen.growth.slope, screen.growth.least + tail
     limits = (np.array([base, slope, least]) * np.square(threshold * spread)).astype(np.float32)
-    # With few bands one outlier disturbs all predictions, so only the worst is taken at a time.
-    share = 0.999 if screen.spatial else 0.2
     deviation, weights = np.empty_like(values), screen.model.noise**-2
 
     def replace_in(start: int, stop: int) -> None:
@@ -104,7 +109,9 @@ def screen_samples(values: np.ndarray, state: np.ndarray, screen: Screen, run: R
         pull *= weights
         pull -= explained
         spectra, kinds = values[start:stop].reshape(-1, bands), state[start:stop].reshape(-1, bands)
-        replace_outliers(spectra, pull, kinds, screen.precision, limits, most, share)
+        replace_outliers(
+            spectra, pull, kinds, screen.precision, limits, most, search_share(bands), screen.tolerance
+        )
 
     run.split(replace_in, rows, pieces=values.size // STRIP_SAMPLES)
     accused, state = state, state.copy()
@@ -134,6 +141,12 @@ def glaring_outliers(screened: Screened) -> tuple[tuple[np.ndarray, ...], np.nda
         if dy or dx
     ]
     return where, np.abs(screened.deviation[where]) > 2 * np.ptp(around, axis=0)
+
+
+def search_share(bands: int) -> float:
+    """Return how near to a pixel's worst outlier another must come to be taken in the same round."""
+    # With few bands one outlier disturbs all predictions, so only the worst is taken at a time.
+    return 0.999 if bands < SPECTRAL_BANDS else 0.2
 
 
 def _mirrored(index: np.ndarray, size: int) -> np.ndarray:

@@ -46,9 +46,23 @@ class Moments:
         return cls(mean, scatter / max(count - 1, 1), count, weight)
 
     @cached_property
+    def regression(self) -> tuple[np.ndarray, np.ndarray]:
+        return regression(self)
+
+    @property
     def errors(self) -> np.ndarray:
         """The standard deviation of each band's error when the others predict it."""
-        return regression(self)[0]
+        return self.regression[0]
+
+
+def invert(covariance: np.ndarray) -> np.ndarray:
+    """Return the inverse of a covariance, with as much added to its diagonal as rounding made necessary."""
+    for ridge in (1e-12, 1e-9, 1e-6, 1e-3, 1.0):
+        factor, failed = linalg.lapack.dpotrf(covariance + ridge * np.diag(np.diag(covariance)))
+        if not failed:
+            break
+    upper = linalg.lapack.dpotri(factor)[0]
+    return upper + np.triu(upper, 1).T
 
 
 def regression(moments: Moments, stride: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +77,7 @@ def regression(moments: Moments, stride: int = 1) -> tuple[np.ndarray, np.ndarra
         groups = int(np.ceil(len(family) / max(moments.count // PIXELS_PER_BAND, 1)))
         for group in np.array_split(family, groups):
             block = moments.covariance[np.ix_(group, group)]
-            precision = linalg.inv(block + np.diag(FLOOR**2 + 1e-12 * np.diag(block)), check_finite=False)
+            precision = invert(block + FLOOR**2 * np.eye(len(group)))
             freedom = max(moments.count - len(group), 1) / max(moments.count - 1, 1)
             variance[group] = 1 / np.diag(precision) / freedom
             matrix[np.ix_(group, group)] = precision / np.diag(precision)
@@ -76,7 +90,7 @@ def spectral_noise(moments: Moments) -> tuple[np.ndarray, np.ndarray | None, np.
     Where resampling has spread the noise over adjacent bands, they predict it and the plain regression
     sees almost none. So the regression is repeated on bands that lie farther apart.
     """
-    levels, matrix = regression(moments)
+    levels, matrix = moments.regression
     bands = len(levels)
     stride = min(LONGEST_LAG + 1, bands // (MANY_BANDS // 2))
     if stride < 2:

@@ -37,7 +37,7 @@ Loaded = tuple[np.ndarray, np.ndarray]
 
 def first_screen(loaded: Sequence[Loaded], options: Options, run: Run) -> tuple[Screen, list[Screened]]:
     """Learn to predict samples while stripes are still unknown. Also returns the windows so screened."""
-    middles = [tuple(array[_middle(array.shape)].copy() for array in item) for item in loaded]
+    middles = [_middle(item) for item in loaded]
     differences = [
         np.where(state, np.nan, values - neighbours_median(values, state)) for values, state in middles
     ]
@@ -46,21 +46,27 @@ def first_screen(loaded: Sequence[Loaded], options: Options, run: Run) -> tuple[
         robust.quantile(np.abs(np.concatenate([lattice(each, 400) for each in differences])), 0.75) / 1.15
     )
     spread = np.where(spread > FLOOR, spread, 1.0)
-    alone = fit_subspace(Moments(np.zeros(len(spread)), np.diag(spread**2), 1), spread, rank=0)
+    none = np.zeros((len(spread), 0), np.float32)
+    alone = Subspace(np.zeros(len(spread), np.float32), spread.astype(np.float32), none, none.T, none[0])
     screen = Screen(alone, spatial=True, rate=FIRST_RATE if options.impulses else None)
 
     for round_ in range(MOST_ROUNDS):
         run.progress(round_ / MOST_ROUNDS)
-        screened = run.map(partial(_screened, screen.wary(), run), loaded)
+        screened = run.map(partial(_screened, screen.rough(), run), loaded if round_ else middles)
         previous, screen = screen, refit(screened, screen, options, run)[0]
         if round_ and settled(previous, screen):
             break
     return screen, screened
 
 
-def _middle(shape: tuple[int, ...]) -> tuple[slice, ...]:
-    step = max(1, min(shape[:2]) // 8) if shape[2] >= SPECTRAL_BANDS else 0
-    return tuple(slice(2 * step, size - 2 * step) for size in shape[:2])
+def _middle(loaded: Loaded) -> Loaded:
+    """Return enough of a window for a first estimate: about half, if it is complete and has many bands."""
+    values, state = loaded
+    rows, columns, bands = values.shape
+    if bands < SPECTRAL_BANDS or rows * columns < 20 * bands or (state == MISSING).any():
+        return loaded
+    middle = np.s_[rows // 6 : rows - rows // 6, columns // 6 : columns - columns // 6]
+    return values[middle].copy(), state[middle].copy()
 
 
 def _screened(screen: Screen, run: Run, loaded: Loaded) -> Screened:

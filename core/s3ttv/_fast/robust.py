@@ -25,6 +25,15 @@ def spread(values: np.ndarray) -> np.ndarray:
     return MAD_TO_SIGMA * median(np.abs(values))
 
 
+def mean(values: np.ndarray) -> np.ndarray:
+    """Return the mean along the first axis, or NaN where all values are NaN."""
+    known = values == values
+    if known.all():
+        return values.mean(axis=0)
+    count = known.sum(axis=0)
+    return np.where(known, values, 0).sum(axis=0) / np.where(count, count, np.nan).astype(values.dtype)
+
+
 def midmean(values: np.ndarray) -> np.ndarray:
     """Return the mean of the middle half along the first axis, or 0 where all values are NaN."""
     ordered = np.sort(values, axis=0)

@@ -10,8 +10,8 @@ from .._grid import Window
 from .._kernels.outliers import MISSING, STUCK
 from .._run import Run
 from .impulses import Screen, Screened, screen_samples
-from .local_stripes import partial_stripes, slanted_stripes
-from .stripes import LineStripes
+from .stripes.local import partial_stripes, slanted_stripes
+from .stripes.whole_lines import LineStripes
 from .units import Units
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from .noise import FLOOR, Moments
+from .noise import FLOOR, MANY_BANDS, Moments
 
 LEAST_EIGENVALUE = 1.1  # On large samples the random-matrix edge nears 1, and lets in errors of the model.
 SMOOTH_MARGIN = 1.05
@@ -36,6 +36,12 @@ class Subspace:
         return (centred - centred @ self.analysis @ self.synthesis) / self.noise
 
 
+def leading(covariance: np.ndarray, edge: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eigenvalues above `edge`, largest first, and their vectors."""
+    eigenvalues, vectors = linalg.eigh(covariance, subset_by_value=(edge, np.inf), check_finite=False)
+    return eigenvalues[::-1], vectors[:, ::-1]
+
+
 def fit_subspace(
     moments: Moments, noise: np.ndarray, correlation: np.ndarray | None = None, rank: int | None = None
 ) -> Subspace:
@@ -48,11 +54,11 @@ def fit_subspace(
         root = np.sqrt(np.maximum(power, LEAST_NOISE_POWER))
         whiten, colour = modes / root, (modes * root).T
         covariance = whiten.T @ covariance @ whiten
-    eigenvalues, vectors = np.linalg.eigh(covariance)
-    if rank is None:
-        edge = 1.02 * (1 + np.sqrt(bands / max(moments.count, 1))) ** 2
-        rank = max(1, int(np.count_nonzero(eigenvalues > max(edge, LEAST_EIGENVALUE))))
-    eigenvalues, vectors = np.maximum(eigenvalues[::-1][:rank], 1), vectors[:, ::-1][:, :rank]
+    edge = max(1.02 * (1 + np.sqrt(bands / max(moments.count, 1))) ** 2, LEAST_EIGENVALUE)
+    eigenvalues, vectors = leading(covariance, edge if rank is None else -np.inf)
+    if not len(eigenvalues):
+        eigenvalues, vectors, rank = *leading(covariance, -np.inf), 1
+    eigenvalues, vectors = np.maximum(eigenvalues[:rank], 1), vectors[:, :rank]
     analysis, synthesis = (
         (vectors, vectors.T) if correlation is None else (whiten @ vectors, vectors.T @ colour)
     )
@@ -69,10 +75,11 @@ def with_smooth_components(subspace: Subspace, coarse: np.ndarray, independent: 
     free = len(subspace.noise) - subspace.rank
     if not free or independent < free / 4:
         return subspace
-    power, vectors = np.linalg.eigh((rest.T @ rest).astype(float) / len(rest))
-    edge = SMOOTH_MARGIN * (1 + np.sqrt(free / independent)) ** 2 * max(1.0, np.median(power[-free:]))
-    chosen = np.flatnonzero(power > edge)[::-1][:free]
-    vectors = vectors[:, chosen].astype(np.float32)
+    covariance = (rest.T @ rest).astype(float) / len(rest)
+    # The noise's own level here is the median over the bands, which a few components hardly move.
+    level = max(1.0, np.median(np.diag(covariance)) * len(covariance) / free)
+    edge = SMOOTH_MARGIN * (1 + np.sqrt(free / independent)) ** 2 * (level if free >= MANY_BANDS else 1)
+    vectors = leading(covariance, edge)[1][:, :free].astype(np.float32)
     analysis = vectors / subspace.noise[:, None]
     return replace(
         subspace,
@@ -80,7 +87,7 @@ def with_smooth_components(subspace: Subspace, coarse: np.ndarray, independent: 
             [subspace.analysis, analysis - subspace.analysis @ (subspace.synthesis @ analysis)]
         ),
         synthesis=np.vstack([subspace.synthesis, vectors.T * subspace.noise]),
-        eigenvalues=np.append(subspace.eigenvalues, np.full(len(chosen), LEAST_EIGENVALUE, np.float32)),
+        eigenvalues=np.append(subspace.eigenvalues, np.full(vectors.shape[1], LEAST_EIGENVALUE, np.float32)),
     )
 
 

@@ -9,10 +9,10 @@ from .._kernels.outliers import GOOD
 from .._run import Run
 from ..options import Options
 from .impulses import Screen, screen_samples
-from .profiles import Profile, dead_lines, segment_count, straight_profile
 from .sampling import Plane
 from .separation import Direction
-from .stripes import find_stripes
+from .stripes.profiles import Profile, dead_lines, segment_count, straight_profile
+from .stripes.whole_lines import find_stripes
 from .subspace import Subspace
 from .units import Units
 
@@ -27,7 +27,7 @@ def survey(
     wanted = {"vertical": (True,), "horizontal": (False,), "none": ()}.get(options.stripes, (True, False))
     if options.stripe_angle is not None:
         wanted = ()
-    screen = screen.wary()
+    screen = screen.rough()
 
     def look(raw: np.ndarray, window: Window, run: Run) -> tuple[list[Profile], tuple[float, Window]]:
         screened = screen_samples(*units.load(raw), screen, run)

@@ -15,7 +15,6 @@ ACCUSED = 1  # The bit of those kinds that may yet turn out to be real.
 
 SEARCH_ROUNDS = 12
 SOLVER_STEPS = 30
-SOLVER_TOLERANCE = 0.02  # In noise variances.
 
 
 @kernel
@@ -27,13 +26,15 @@ def replace_outliers(
     limits: np.ndarray,
     most: int,
     share: float,
+    tolerance: float,
 ) -> None:
     """Replace outliers, and samples that are not GOOD, by their mean given the rest of their pixel.
 
     `values`, `pull` and `state` are (pixels, bands), and all are changed. `pull` comes in as
     ``(values - mean) @ precision`` and leaves as each sample's deviation from its prediction. A sample is
     an outlier if its squared deviation exceeds ``max(limits[0] + limits[1] * level, limits[2])``. Each
-    round takes those within `share` of the worst, up to `most` in a pixel.
+    round takes those within `share` of the worst, up to `most` in a pixel. A pixel's replacements may
+    miss their means by `tolerance` variances in all.
     """
     bands = values.shape[1]
     work = np.empty((7, bands), np.float32)
@@ -56,7 +57,7 @@ def replace_outliers(
 
         for search in range(SEARCH_ROUNDS + 1):
             if count:
-                _settle(pull, pixel, precision, chosen, count, work)
+                _settle(pull, pixel, precision, chosen, count, work, tolerance)
             worst = np.int32(0)
             for band in range(bands):
                 deviation = pull[pixel, band] * variance[band]
@@ -86,7 +87,13 @@ def replace_outliers(
 
 @kernel
 def _settle(
-    pull: np.ndarray, pixel: int, precision: np.ndarray, chosen: np.ndarray, count: int, work: np.ndarray
+    pull: np.ndarray,
+    pixel: int,
+    precision: np.ndarray,
+    chosen: np.ndarray,
+    count: int,
+    work: np.ndarray,
+    tolerance: float,
 ) -> None:
     """Move the chosen samples until nothing pulls on them, by preconditioned conjugate gradients."""
     variance, change, direction, response = 0, 2, 3, 4  # Rows of `work`.
@@ -97,7 +104,7 @@ def _settle(
         for index in range(count):
             band = chosen[index]
             energy += pull[pixel, band] * pull[pixel, band] * work[variance, band]
-        if not energy > SOLVER_TOLERANCE:
+        if not energy > tolerance:
             return
         for other in range(bands):
             work[response, other] = 0

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, sparse
 
-from .._kernels.lines import find_runs
-from .._kernels.outliers import OUTLIER
-from . import robust
-from .impulses import Screened
+from ..._kernels.lines import find_runs
+from ..._kernels.outliers import OUTLIER
+from .. import robust
+from ..impulses import Screened
 
 PHASES = 4  # Pixels are grouped by where a slanted line crosses them, to a quarter of their width.
 BANDS_SEARCHED = 16

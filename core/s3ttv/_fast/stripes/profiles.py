@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._grid import Window
-from .._kernels.lines import add_line_sums
-from .impulses import Screened
+from ..._grid import Window
+from ..._kernels.lines import add_line_sums
+from ..impulses import Screened
 
 DEAD_SHARE = 0.75  # A dead line repeats its value this often, impulses on top of it aside.
 SHORTEST_DEAD_LINE = 16

@@ -1,0 +1,1 @@
+"""Find stripes, and tell them from the scene's own lines."""

@@ -1,0 +1,126 @@
+"""A profile of line means, and the comparisons between its lines that every kind of stripe needs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import robust
+from ..noise import invert
+from ..subspace import Subspace
+from .profiles import Profile
+
+THRESHOLD = 4.0  # In standard errors of a line's mean.
+CERTAIN = 8.0  # So far out that the scene's own heavy tails rarely reach it.
+AGREEMENT = 0.75  # The share of a line's segments that must show its stripe.
+COMPANY = 3  # Where a stripe looks like a road, this many must be found before any is believed.
+FEW_BANDS = 8  # With fewer, a line's spectrum hardly tells a stripe from a road.
+FEWEST_LINES = 8
+SHORTEST_LINE = 12
+NEARBY = 15  # The lines that make up a line's wider surroundings.
+
+
+@dataclass(frozen=True)
+class Lines:
+    """A profile in noise levels, NaN where it is empty."""
+
+    means: np.ndarray  # (segments, lines, bands)
+    weight: np.ndarray  # (lines, 1): the root of the line's share of a full line's pixels.
+    pixels: float  # In a full line.
+    sides: np.ndarray  # (4, segments, lines): the lines before and after each, and then the next two.
+    basis: np.ndarray  # (bands, components): the scene's spectra, orthonormal.
+
+    @classmethod
+    def of(cls, profile: Profile, dead: np.ndarray, scene: Subspace) -> Lines | None:
+        """Return the profile's lines without the `dead` ones, or None if too few are long enough."""
+        counts = profile.counts
+        if not counts.any():
+            return None
+        # A segment with holes covers other ground than its neighbours, and cannot be compared with them.
+        valid = counts >= 0.6 * np.median(counts[counts > 0])
+        valid &= (valid.sum(axis=0) >= 3) & (dead.mean(axis=1) <= 0.5)
+        pixels = (counts * valid).sum(axis=0)
+        if np.count_nonzero(pixels) < FEWEST_LINES or pixels.max() < SHORTEST_LINE:
+            return None
+        means = profile.sums / np.where(valid, counts, np.nan).astype(np.float32)[..., None] / scene.noise
+        full = float(np.median(pixels[pixels > 0]))
+        weight = np.sqrt(np.where(pixels, pixels / full, np.nan)).astype(np.float32)[:, None]
+        lines = cls(means, weight, full, _sides(valid), scene.analysis * scene.noise[:, None])
+        if dead.any():
+            np.copyto(means, lines.between(means), where=dead)
+        return lines
+
+    @property
+    def bands(self) -> int:
+        return self.means.shape[2]
+
+    @property
+    def present(self) -> np.ndarray:
+        return ~np.isnan(self.weight[:, 0])
+
+    def beside(self, values: np.ndarray, side: int) -> np.ndarray:
+        return values[np.arange(len(values))[:, None], self.sides[side]]
+
+    def between(self, values: np.ndarray) -> np.ndarray:
+        """Return the median of the four lines around each."""
+        a, b, c, d = (self.beside(values, side) for side in range(4))
+        return (
+            np.maximum(np.minimum(a, b), np.minimum(c, d)) + np.minimum(np.maximum(a, b), np.maximum(c, d))
+        ) / 2
+
+    def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the scene's components, and the rest. Medians of each leave spectra in their subspace."""
+        components = values @ self.basis
+        return components, values - components @ self.basis.T
+
+    def expected(self, clean: np.ndarray) -> np.ndarray:
+        """Return what each segment should be, going by the `clean` lines around it."""
+        # The rest holds little of the scene, so it can be judged against many lines: a cluster of
+        # stripes then cannot outvote its clean neighbours.
+        rest = self.split(robust.mean(clean))[1]
+        rest[self.present] = robust.running_median(rest[self.present], NEARBY, axis=0)
+        return self.between(clean @ self.basis) @ self.basis.T + rest
+
+    def along(self, contrast: np.ndarray) -> np.ndarray:
+        """Return what most segments of each line agree on."""
+        components, rest = self.split(contrast)
+        return robust.midmean(components) @ self.basis.T + robust.midmean(rest)
+
+    def precision(self, contrast: np.ndarray) -> np.ndarray:
+        """Return the inverse covariance of a full line's `contrast`, which must hold no strong stripes."""
+        components, rest = self.split(contrast * self.weight)
+        # A midmean has a fifth more variance than a mean.
+        own = np.maximum(robust.spread(rest) ** 2, 1.2 / self.pixels)
+        scene = (self.basis * robust.spread(components)).astype(float)
+        return np.ascontiguousarray(invert(np.diag(own) + scene @ scene.T), np.float32)
+
+
+def local_spread(values: np.ndarray) -> np.ndarray:
+    """Return how much (segments, lines, ...) `values` scatter around each line: more where it is busy."""
+    nearby = robust.running_median(np.abs(np.nan_to_num(values)), NEARBY, axis=1)
+    return np.maximum(robust.MAD_TO_SIGMA * nearby, robust.spread(values.reshape(-1, *values.shape[2:])))
+
+
+def consistent(sizes: np.ndarray, size: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Tell whether a line's segments, whose own `sizes` have the given `noise`, agree on its `size`."""
+    agree = np.abs(sizes - size) < np.maximum(3 * noise, 0.4 * np.abs(size))
+    return agree.sum(axis=0) >= AGREEMENT * np.count_nonzero(sizes == sizes, axis=0)
+
+
+def narrow(before: np.ndarray, after: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Tell whether a line steps by most of its `size` from both neighbours, as no edge or wide road does."""
+    return np.minimum(robust.midmean(before) * size, robust.midmean(after) * size) > 2 / 3 * size**2
+
+
+def _sides(valid: np.ndarray) -> np.ndarray:
+    sides = np.tile(np.arange(valid.shape[1]), (4, len(valid), 1))
+    for segment, usable in enumerate(valid):
+        places = np.flatnonzero(usable)
+        order = np.arange(len(places))
+        for side, step in enumerate((-1, 1, -2, 2)):
+            # At an edge, two more lines of the other side stand in.
+            inside = (order + step >= 0) & (order + step < len(places))
+            partner = np.where(inside, order + step, order - step - 2 * np.sign(step))
+            sides[side, segment, places] = places[np.clip(partner, 0, len(places) - 1)]
+    return sides

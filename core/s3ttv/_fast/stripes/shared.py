@@ -1,0 +1,83 @@
+"""Stripes that a line has in all bands: one offset, or one gain.
+
+These look much like a road. But a stripe adds to the ground, so taking it away leaves an ordinary line.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import robust
+from ..noise import MANY_BANDS
+from .lines import CERTAIN, COMPANY, THRESHOLD, Lines, consistent, local_spread, narrow
+
+LARGEST_GAIN = 0.5
+
+
+def shared_stripes(
+    lines: Lines, contrast: np.ndarray, precision: np.ndarray, flat: np.ndarray, level: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return, as two of (lines, 1), the multiples of `flat` and of its own `level` that each line has gained.
+
+    `contrast` and `level` are (segments, lines, bands).
+    """
+    offset, offset_fit = _multiples(lines, contrast, precision, flat)
+    gain, gain_fit = _multiples(lines, contrast, precision, level)
+    is_gain = (gain_fit > offset_fit) & (np.abs(gain) < LARGEST_GAIN)
+    return (offset * ~is_gain)[:, None], (gain * is_gain)[:, None]
+
+
+def _multiples(
+    lines: Lines, contrast: np.ndarray, precision: np.ndarray, pattern: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the multiple of `pattern` that each line has as a stripe, and how much of the line it explains."""
+    is_offset = pattern.ndim == 1
+    probe = pattern @ precision
+    power = np.broadcast_to(np.maximum(_dot(probe, pattern), 1e-30), contrast.shape[:2])
+    scores = _dot(contrast, probe) / np.sqrt(power)
+    sizes = scores / np.sqrt(power)
+    noise = robust.spread(scores.ravel()) / np.sqrt(power)
+    size = robust.midmean(sizes)
+    # Segments that show the pattern more clearly count for more, once the wild ones are clipped.
+    size += np.average(np.nan_to_num(np.clip(sizes - size, -3 * noise, 3 * noise)), axis=0, weights=power)
+    score = size * np.sqrt(power.mean(axis=0)) * lines.weight[:, 0]
+    believed = np.abs(score) > (THRESHOLD + 1) * robust.spread(score)
+    local_noise = local_spread(scores) / np.sqrt(power)
+    believed &= consistent(sizes, size, local_noise)
+    if np.count_nonzero(believed) < (1 if is_offset else COMPANY):
+        return np.zeros_like(size), np.zeros_like(size)
+
+    # Unless the pattern is one that the scene cannot make, the line must be unlike any road: one pixel
+    # wide, the same all along, and one of several.
+    foreign = _foreign(lines, contrast, pattern, size) if is_offset else np.zeros_like(believed)
+    before, after = (_dot(lines.means - lines.beside(lines.means, side), probe) / power for side in (0, 1))
+    believed &= foreign | (
+        narrow(before, after, size) & consistent(sizes, size, noise if is_offset else local_noise)
+    )
+
+    total, left = (_energy(lines, each, precision) for each in (contrast, contrast - size[:, None] * pattern))
+    usual = robust.median(total)
+    scatter = np.maximum(robust.spread(total - usual), np.sqrt(2 * lines.bands))
+    believed &= left < 2 * usual + THRESHOLD * scatter + 0.02 * (total - left)
+    believed &= foreign | (np.count_nonzero(believed) >= COMPANY)
+    # The outermost lines have one side only, so they must resemble stripes found elsewhere.
+    outermost = np.flatnonzero(lines.present)[[0, -1]]
+    believed[outermost] &= np.abs(size[outermost]) < 4 * np.abs(np.delete(size * believed, outermost)).max()
+    return size * believed, np.where(believed, total - left, 0)
+
+
+def _foreign(lines: Lines, contrast: np.ndarray, flat: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Tell which lines show even the part of `flat` that no spectrum of the scene has."""
+    shown = robust.midmean(contrast @ lines.split(flat)[1])
+    return (shown * np.sign(size) > CERTAIN * robust.spread(shown * lines.weight[:, 0])) & (
+        lines.bands >= MANY_BANDS
+    )
+
+
+def _energy(lines: Lines, contrast: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    spectra = lines.along(contrast) * lines.weight
+    return _dot(spectra @ precision, spectra)
+
+
+def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("...b,...b->...", first, second)

@@ -1,0 +1,68 @@
+"""Strong stripes in a few bands of a few lines."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._kernels.outliers import OUTLIER, replace_outliers
+from .. import robust
+from ..impulses import PRECISE, search_share
+from ..noise import MANY_BANDS
+from .lines import CERTAIN, FEW_BANDS, THRESHOLD, Lines, consistent, local_spread, narrow
+
+
+def first_guess(lines: Lines) -> np.ndarray:
+    """Compare the lines band by band, since stripes would leak into the scene's components."""
+    guess = robust.midmean(lines.means - lines.between(lines.means))
+    return np.where(np.abs(guess * lines.weight) > THRESHOLD * robust.spread(guess * lines.weight), guess, 0)
+
+
+def candidates(lines: Lines, contrast: np.ndarray, precision: np.ndarray, flat: np.ndarray) -> np.ndarray:
+    """Return what is to be taken from a few bands of each line, for the rest to look like the scene."""
+    if lines.bands >= FEW_BANDS:
+        # A step in all bands alike is no surprise here: it is judged as a shared stripe.
+        probe = precision @ flat
+        precision = precision - np.outer(probe, probe * (0.9999 / (probe @ flat)))
+    weight = np.nan_to_num(lines.weight)
+    scaled = np.ascontiguousarray(contrast * weight, np.float32)
+    pull, state = scaled @ precision, np.zeros(contrast.shape, np.uint8)
+    limit = THRESHOLD**2 / np.diag(precision)
+    limits = np.array([limit, np.zeros_like(limit), limit], np.float32)
+    replace_outliers(
+        scaled, pull, state, precision, limits, (lines.bands + 2) // 3, search_share(lines.bands), PRECISE
+    )
+    return np.where((state == OUTLIER) & (np.square(pull) > 0.8 * limit), pull, 0) / np.maximum(weight, 1e-3)
+
+
+def believable(
+    lines: Lines, left: np.ndarray, clean: np.ndarray, offset: np.ndarray, precision: np.ndarray
+) -> np.ndarray:
+    """Return the candidate `offset`s that behave as stripes do. `left` is the segments' contrast without them."""
+    line, band = np.nonzero(offset)
+    size = offset[line, band]
+    predict = precision / np.diag(precision)
+    errors = left @ predict
+    if lines.bands >= MANY_BANDS:
+        noise = robust.spread(errors[:: max(1, len(errors) // 2)].reshape(-1, lines.bands))[band]
+        believed = consistent(errors[:, line, band] + size, size, noise)
+    else:
+        believed = consistent(errors[:, line, band] + size, size, local_spread(errors)[:, line, band])
+        own, around = (lines.means - offset) @ predict, clean @ predict
+        before, after = ((own - lines.beside(around, side))[:, line, band] + size for side in (0, 1))
+        believed &= narrow(before, after, size)
+
+    # A line that is unlike its neighbours even without the offsets is an object, such as a road.
+    components = np.abs(robust.midmean(left @ lines.basis)) * lines.weight
+    strange = (components > CERTAIN * robust.spread(components)).any(axis=1)[line]
+    if lines.bands >= FEW_BANDS:
+        # Offsets in a run of its bands are then its own spectrum.
+        padded = np.pad(offset, ((0, 0), (2, 2)))
+        believed &= ~strange | (sum(padded[line, band + step] / size > 0.25 for step in (0, 1, 3, 4)) < 2)
+    else:
+        # So are adjacent lines with much the same offset in all bands.
+        ratios = np.pad(offset, ((1, 1), (0, 0)))[[line, line + 2], band] / size
+        wide = ((ratios > 0.25) & (ratios < 4)).any(axis=0) & (offset[line] / size[:, None] > 0).all(axis=1)
+        believed &= ~(strange | wide)
+    accepted = np.zeros_like(offset)
+    accepted[line, band] = size * believed
+    return accepted
