@@ -13,6 +13,8 @@ _SETTINGS: dict[str, Any] = {
     "error_model": "numpy",
     # All of fastmath but its assumption that there is no NaN or infinity: NaN marks missing samples.
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
+    # Without this, a kernel that calls another rounds differently when just compiled and when cached.
+    "forceinline": True,
     # The wrapper that makes a kernel a first-class function is never used, and costs compile time.
     "no_cfunc_wrapper": True,
 }
