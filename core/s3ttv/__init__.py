@@ -24,6 +24,7 @@ _LAZY = {
     "demo_scene": "._experiments.scene",
     "simulate": "._experiments.simulate",
 }
+_MODULES = ("experiments", "figures", "files", "options", "settings")
 
 __all__ = [
     "Cancelled",
@@ -42,10 +43,12 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
     if name not in _LAZY:
         raise AttributeError(f"module 's3ttv' has no attribute {name!r}")
     return getattr(import_module(_LAZY[name], __name__), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, *_MODULES]

@@ -8,16 +8,21 @@ from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from . import _paper
 from ._errors import InputError
+from ._grid import Window
 from ._report import Report, summarise
-from ._scene import containers, lazy, pipeline
+from ._scene import containers, lazy, outputs, pipeline
+from ._scene.outputs import PARTS
 from ._scene.planes import PlaneModel
 from ._scene.source import Source
-from ._scene.tiles import PARTS
 from .options import Options, check_options
 
+# The options that decide what `fit` finds.
+FITTED_OPTIONS = ("method", "stripes", "stripe_angle", "noise", "impulses", "rank")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Restoration:
     """The parts of an image. The first four have its shape, and sum to it wherever it was valid.
 
@@ -29,8 +34,8 @@ class Restoration:
         The stripes, the impulses and the remaining noise. They are 0 at missing samples.
     warning_map : array
         The input's shape without its channel axis. For each pixel, how far the residual is from pure
-        noise, in standard deviations: above 5, something real may have been removed. NaN where the whole
-        pixel is missing.
+        noise, in standard deviations: above 5, something real may have been removed. NaN where no band
+        was denoised.
     report : Report
     """
 
@@ -42,12 +47,12 @@ class Restoration:
     report: Report
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class NoiseModel:
     """What `fit` learned about a scene. Its `report` is public; the rest is for `restore`."""
 
     report: Report
-    _layout: tuple[int, ...] = field(repr=False)
+    _signature: tuple[Any, ...] = field(repr=False)
     _planes: list[PlaneModel] = field(repr=False)
 
 
@@ -76,13 +81,14 @@ def denoise(
         True at further missing samples. It has the shape of `cube`, or that shape without the channel
         axis, or just rows and columns.
     nodata : float, optional
-        A value that marks missing samples.
+        A value that marks missing samples. By default, a DataArray's attribute `_FillValue`.
     bad_bands : sequence of int
         Bands, counted from 0, to leave out and return as they were.
     progress : callable, optional
         Called on the calling thread with the fraction done, from 0 to 1.
     cancel : callable, optional
-        Polled from any thread. When it returns True, `Cancelled` is raised.
+        Polled from any thread. When it returns True, `Cancelled` is raised. A lazy result uses neither
+        of the two: dask has its own.
     **options
         Any of `s3ttv.options.OPTIONS`, such as `strength`, `method` and `stripes`.
 
@@ -106,13 +112,14 @@ def denoise(
     """
     checked = check_options(**options)
     source = Source.of(cube, channel_axis, mask, nodata, bad_bands)
-    if lazy.is_lazy(source.cube):
+    if containers.is_lazy(source.cube):
+        pipeline.check(source, checked)
         parts = lazy.restore_planes(source, None, checked, ("image",))
     else:
-        parts = pipeline.allocate(source, source.area, ("image",))
+        parts = outputs.allocate(source, source.area, ("image",))
         with pipeline.session(source, checked, progress, cancel) as run:
             pipeline.restore_planes(source, None, checked, source.area, parts, run, audited=False)
-    return containers.rewrap(parts, cube, source, source.area)["image"]
+    return _rewrap(parts, cube, source, source.area)["image"]
 
 
 def restore(
@@ -133,7 +140,7 @@ def restore(
     """Split an image into its clean part, stripes, impulses and residual, and report what was found.
 
     It takes the arguments of `denoise`, and four more. For a dask array without `window` or `out`, the
-    model is fitted at once and the parts are lazy.
+    model is fitted at once, the report is that of `fit`, and the parts are lazy.
 
     Parameters
     ----------
@@ -151,24 +158,38 @@ def restore(
         others are None. Each window is written once, from the top left, on the calling thread.
     executor : concurrent.futures.Executor, optional
         Where to compute the tiles, such as a dask client's ``get_executor()``.
+
+    Examples
+    --------
+    >>> import numpy as np, s3ttv
+    >>> noisy = s3ttv.simulate(s3ttv.demo_scene(shape=(48, 48, 32)).cube, case=7)
+    >>> parts = s3ttv.restore(noisy)
+    >>> parts.report.stripe_direction
+    'vertical'
+    >>> np.allclose(parts.image + parts.stripes + parts.sparse + parts.residual, noisy, atol=1e-5)
+    True
     """
     started = time.perf_counter()
     checked = check_options(**options)
     source = Source.of(cube, channel_axis, mask, nodata, bad_bands)
     area = source.select(window)
     planes = None if model is None else _planes_of(model, source, checked)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
+    if hasattr(executor, "get_executor"):
+        raise InputError("executor must be a concurrent.futures.Executor. Give the client's get_executor().")
     with pipeline.session(source, checked, progress, cancel) as run:
-        if lazy.is_lazy(source.cube) and out is None and window is None:
+        if containers.is_lazy(source.cube) and out is None and window is None:
             planes = planes or pipeline.fit_planes(source, checked, run)
             parts = lazy.restore_planes(source, planes, checked, PARTS)
             reports = [plane.report for plane in planes]
         else:
             parts = (
-                pipeline.allocate(source, area, PARTS) if out is None else pipeline.targets(source, area, out)
+                outputs.allocate(source, area, PARTS) if out is None else outputs.checked(source, area, out)
             )
             reports = pipeline.restore_planes(source, planes, checked, area, parts, run, executor=executor)
     if out is None:
-        parts = containers.rewrap(parts, cube, source, area)
+        parts = _rewrap(parts, cube, source, area)
     return Restoration(**{name: parts.get(name) for name in PARTS}, report=_report(reports, checked, started))
 
 
@@ -189,16 +210,23 @@ def fit(
     source = Source.of(cube, channel_axis, mask, nodata, bad_bands)
     with pipeline.session(source, checked, progress, cancel) as run:
         planes = pipeline.fit_planes(source, checked, run)
-    return NoiseModel(_report([plane.report for plane in planes], checked, started), source.layout, planes)
+    return NoiseModel(_report([plane.report for plane in planes], checked, started), source.signature, planes)
 
 
 def _planes_of(model: NoiseModel, source: Source, options: Options) -> list[PlaneModel]:
-    if not isinstance(model, NoiseModel) or model._layout != source.layout:
-        raise InputError("model must be what s3ttv.fit returned for this image and channel_axis.")
-    for name in ("method", "stripes", "stripe_angle", "noise", "impulses", "rank"):
+    if not isinstance(model, NoiseModel) or model._signature != source.signature:
+        raise InputError("model must be what s3ttv.fit returned for this image, channel_axis and bad_bands.")
+    for name in FITTED_OPTIONS:
         if (fitted := model.report.options[name]) != getattr(options, name):
             raise InputError(f"The model was fitted with {name}={fitted!r}. Give the same, or fit it again.")
+    if _paper.needs_estimate(options) and any(plane.paper and not plane.fast for plane in model._planes):
+        raise InputError("The model was fitted with radii or noise levels. Give them, or fit it again.")
     return model._planes
+
+
+def _rewrap(parts: dict[str, Any], cube: Any, source: Source, area: Window) -> dict[str, Any]:
+    every_plane = (slice(None),) * len(source.pixel_shape[:-2])
+    return containers.rewrap(parts, cube, source.index(every_plane, area.slices, True), source.channel_axis)
 
 
 def _report(planes: list[Report], options: Options, started: float) -> Report:

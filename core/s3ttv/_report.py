@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import statistics
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
@@ -12,7 +13,8 @@ from typing import Any
 from ._errors import InputError
 from ._version import __version__
 
-FORMAT = 1
+FORMAT = 1  # Raise it only for a change that earlier releases would misread. A new field needs none.
+LEAST_SHOWN_RATE = 0.001
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,13 @@ class Report:
         Reasons to check the result by eye.
     solver : dict or None
         For the paper's methods: whether the run converged, and its history.
+    planes : list of Report
+        Empty unless the image is a stack.
+    options : dict
+        The value of every option.
+    seconds : float
+    version : str
+        The release of s3ttv that made the report.
     """
 
     noise: list[float | None]
@@ -61,17 +70,23 @@ class Report:
         levels = [level for level in self.noise if level is not None]
         if not levels:
             return "No band has anything to denoise."
-        direction = {"both": "vertical and horizontal", "slanted": f"{self.stripe_angle or 0:.1f} degree"}
-        stripes = direction.get(self.stripe_direction, self.stripe_direction)
         findings = [
             f"{self.noise_model.capitalize()} noise of {statistics.median(levels):.3g} (median band)",
             f"rank {self.rank}",
-            "no stripes" if stripes == "none" else f"{stripes} stripes on {self.stripe_rate:.1%} of samples",
+            self._stripes(),
             f"{self.impulse_rate:.2%} impulses",
         ]
         if self.skipped_bands:
             findings.append(f"{len(self.skipped_bands)} of {len(self.noise)} bands skipped")
         return ", ".join(findings) + "."
+
+    def _stripes(self) -> str:
+        if self.stripe_direction == "none":
+            return "no stripes"
+        names = {"both": "vertical and horizontal", "slanted": f"{self.stripe_angle or 0:.1f} degree"}
+        under = "under " if self.stripe_rate < LEAST_SHOWN_RATE else ""
+        rate = f"{under}{max(self.stripe_rate, LEAST_SHOWN_RATE):.1%}"
+        return f"{names.get(self.stripe_direction, self.stripe_direction)} stripes on {rate} of samples"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the report as values that JSON can hold."""
@@ -81,7 +96,8 @@ class Report:
     def from_dict(cls, values: dict[str, Any]) -> Report:
         """Rebuild a report from `to_dict`'s values."""
         known = {item.name: values[item.name] for item in fields(cls) if item.name in values}
-        return cls(**known | {"planes": [cls.from_dict(plane) for plane in values.get("planes", [])]})
+        known["planes"] = [cls.from_dict(plane) for plane in values.get("planes", [])]
+        return cls(**known)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report as JSON, whole or not at all."""
@@ -96,13 +112,13 @@ class Report:
             values = json.loads(Path(path).read_bytes())
             if values["format"] <= FORMAT:
                 return cls.from_dict(values)
-        except (OSError, ValueError, LookupError, TypeError) as error:
+        except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(f"{path} cannot be read as a report of s3ttv: {error}") from None
         raise InputError(f"{path} was written by a later release of s3ttv. Upgrade to read it.")
 
 
 def summarise(planes: list[Report]) -> Report:
-    """Return one report for a stack: the planes' means, their commonest findings, and all their warnings."""
+    """Return one report for a stack: the planes' means, their commonest findings, and their warnings."""
     if len(planes) == 1:
         return planes[0]
 
@@ -123,6 +139,18 @@ def summarise(planes: list[Report]) -> Report:
         stripe_rate=statistics.fmean(plane.stripe_rate for plane in planes),
         impulse_rate=statistics.fmean(plane.impulse_rate for plane in planes),
         skipped_bands=sorted(set.intersection(*(set(plane.skipped_bands) for plane in planes))),
-        warnings=list(dict.fromkeys(warning for plane in planes for warning in plane.warnings)),
+        warnings=_one_of_each_kind(planes),
         planes=planes,
     )
+
+
+def _one_of_each_kind(planes: list[Report]) -> list[str]:
+    """Of warnings that differ only in their figures keep the first, or a long series would give hundreds."""
+    kinds: dict[str, dict[int, str]] = {}
+    for number, plane in enumerate(planes, 1):
+        for warning in plane.warnings:
+            kinds.setdefault(re.sub(r"[\d.,\s]", "", warning), {})[number] = warning
+    return [
+        f"Plane {min(found)}{f' and {len(found) - 1} more' if len(found) > 1 else ''}: {found[min(found)]}"
+        for found in kinds.values()
+    ]

@@ -111,8 +111,25 @@ def running(
     """Provide a `Run` on `threads` threads, or on all cores."""
     threads = threads or available_cores()
     pool = ThreadPoolExecutor(threads, "s3ttv", initializer=lambda: setattr(_thread, "in_pool", True))
-    with _single_threaded_blas(), pool:
-        yield Run(threads, pool if threads > 1 else None, progress, cancel)
+    steady = None if progress is None else _steady(progress)
+    with _single_threaded_blas():
+        try:
+            yield Run(threads, pool if threads > 1 else None, steady, cancel)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _steady(progress: Callable[[float], object]) -> Callable[[float], None]:
+    """Pass on only the fractions that the calling thread reports, and none that goes backwards."""
+    caller, highest = threading.get_ident(), 0.0
+
+    def report(fraction: float) -> None:
+        nonlocal highest
+        if threading.get_ident() == caller:
+            highest = min(max(highest, float(fraction)), 1.0)
+            progress(highest)
+
+    return report
 
 
 def available_cores() -> int:

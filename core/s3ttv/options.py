@@ -185,11 +185,15 @@ def _checked(option: Option, value: Any) -> Any:
             )
         return value.lower()
     if option.kind == "bool":
-        if not isinstance(value, numbers.Integral) and type(value).__name__ != "bool":
+        # NumPy's bool is no Integral, and NumPy cannot be imported here.
+        if not (isinstance(value, numbers.Integral) or type(value).__name__ == "bool") or value not in (0, 1):
             raise InputError(f"{option.name} must be true or false, not {value!r}.")
         return bool(value)
     if option.kind == "range":
-        pair = tuple(value) if hasattr(value, "__iter__") else ()
+        try:
+            pair = tuple(value)
+        except TypeError:
+            pair = ()
         if len(pair) != 2 or not all(map(_is_number, pair)) or pair[0] >= pair[1]:
             raise InputError(f"{option.name} must be two finite numbers, the lower one first, not {value!r}.")
         return float(pair[0]), float(pair[1])
@@ -207,4 +211,7 @@ def _checked_number(option: Option, value: Any) -> float:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    try:
+        return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:  # An integer beyond any float.
+        return False

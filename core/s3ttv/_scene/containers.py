@@ -1,4 +1,4 @@
-"""Give results back in the kind of array that came in: masked, or labelled by xarray."""
+"""Masked arrays and xarray's labelled ones: read what they declare, and give results back in their kind."""
 
 from __future__ import annotations
 
@@ -6,28 +6,49 @@ from typing import Any
 
 import numpy as np
 
-from .._grid import Window
-from .source import Source
+
+def is_lazy(array: Any) -> bool:
+    return hasattr(array, "__dask_graph__")
 
 
-def rewrap(parts: dict[str, Any], cube: Any, source: Source, area: Window) -> dict[str, Any]:
-    """Return `parts`, which cover `area` of the user's `cube`, with its mask or its labels."""
-    index = source.index((slice(None),) * len(source.pixel_shape[:-2]), area.slices, with_bands=True)
-    if np.ma.isMaskedArray(cube):
-        return parts | {"image": _masked(parts["image"], cube[index])}
-    if np.ma.isMaskedArray(getattr(cube, "_meta", None)) and hasattr(parts["image"], "map_blocks"):
-        image = parts["image"]
-        meta = np.ma.asarray(image._meta)
-        return parts | {"image": image.map_blocks(_masked, cube.rechunk(image.chunks), meta=meta)}
-    if hasattr(cube, "dims") and hasattr(cube, "coords"):
-        return {name: _labelled(part, name, cube[index], source.channel_axis) for name, part in parts.items()}
-    return parts
+def declared_nodata(cube: Any) -> Any:
+    """Return the fill value of a DataArray that was opened without masking, as rioxarray does."""
+    return cube.attrs.get("_FillValue") if _is_labelled(cube) else None
 
 
-def _masked(image: np.ndarray, original: np.ma.MaskedArray) -> np.ma.MaskedArray:
-    before = original.data.astype(image.dtype)
-    filled = (image != before) & ~np.isnan(image)
-    return np.ma.MaskedArray(image, np.ma.getmaskarray(original) & ~filled, fill_value=original.fill_value)
+def aligned(mask: Any, cube: Any) -> Any:
+    """Put a labelled mask's axes in the order of a labelled image's."""
+    if _is_labelled(mask) and _is_labelled(cube) and set(mask.dims) <= set(cube.dims):
+        return mask.transpose(*(name for name in cube.dims if name in mask.dims))
+    return mask
+
+
+def rewrap(
+    parts: dict[str, Any], cube: Any, index: tuple[slice, ...], channel_axis: int | None
+) -> dict[str, Any]:
+    """Return `parts`, which cover ``cube[index]``, with its mask or its labels."""
+    if _is_labelled(cube):
+        return {name: _labelled(part, name, cube[index], channel_axis) for name, part in parts.items()}
+    if not np.ma.isMaskedArray(getattr(cube, "_meta", cube)):
+        return parts
+    image, original = parts["image"], cube[index]
+    if is_lazy(image):
+        image = image.map_blocks(_masked, original.rechunk(image.chunks), meta=np.ma.asarray(image._meta))
+    else:
+        image = _masked(image, original.compute() if is_lazy(original) else original)
+    return parts | {"image": image}
+
+
+def _is_labelled(array: Any) -> bool:
+    return hasattr(array, "dims") and hasattr(array, "coords")
+
+
+def _masked(image: np.ndarray, original: np.ndarray) -> np.ma.MaskedArray:
+    """Mask the samples that were masked, and were not filled."""
+    original = np.ma.asarray(original)
+    mask = np.ma.getmaskarray(original).copy()
+    mask[mask] = (image[mask] == original.data[mask].astype(image.dtype)) | np.isnan(image[mask])
+    return np.ma.MaskedArray(image, mask, fill_value=original.fill_value)
 
 
 def _labelled(part: Any, name: str, original: Any, channel_axis: int | None) -> Any:

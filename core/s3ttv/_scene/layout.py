@@ -15,7 +15,7 @@ from .. import _fast, _paper
 from .._grid import Window, cut
 from .._run import available_cores
 from ..options import Options
-from .source import Source
+from .source import Source, working_dtype
 
 CELL_BYTES_PER_SAMPLE = 28  # What `fast` holds at once for each sample of a cell.
 SMALLEST_SIDE = 24
@@ -35,13 +35,20 @@ def fast_cells(shape: tuple[int, int, int], options: Options) -> list[list[Windo
     return cut(Window.whole(shape), _fast_side(shape[2], options))
 
 
-def solver_cells(shape: tuple[int, int, int], options: Options) -> list[list[Window]]:
+def solver_cells(source: Source, options: Options) -> list[list[Window]]:
     if options.method == "fast":
-        return fast_cells(shape, options)
-    pixels = _budget(options) / (_paper.bytes_per_sample(options) * shape[2])
-    if options.method == "reference" or shape[0] * shape[1] <= pixels:
-        return [[Window.whole(shape)]]
-    return cut(Window.whole(shape), max(int(np.sqrt(pixels)) - 2 * halo(options), SMALLEST_SIDE))
+        return fast_cells(source.shape, options)
+    precision = working_dtype(source.cube.dtype).itemsize / np.dtype(np.float32).itemsize
+    pixels = _budget(options) / (_paper.bytes_per_sample(options) * precision * source.shape[2])
+    if options.method == "reference" or source.area.pixels <= pixels:
+        return [[source.area]]
+    return cut(source.area, max(int(np.sqrt(pixels)) - 2 * halo(options), SMALLEST_SIDE))
+
+
+def solver_tiles(source: Source, options: Options, area: Window, pixels: float) -> list[Tile]:
+    """Return the tiles that restore `area`. The paper's solvers take the whole budget for a single cell."""
+    pixels = pixels if options.method == "fast" else 0
+    return group(source, solver_cells(source, options), area, halo(options), pixels)
 
 
 def halo(options: Options) -> int:
@@ -71,7 +78,8 @@ def group(source: Source, grid: list[list[Window]], area: Window, halo: int, pix
     """Group the cells that touch `area` into tiles of at most `pixels`, shaped to suit the storage."""
     touched = ([cell for cell in row if cell.overlap(area).pixels] for row in grid)
     grid = [row for row in touched if row]
-    count = max(1, int(pixels // grid[0][0].grown(halo, source.shape).pixels))
+    fitting = pixels / grid[0][0].grown(halo, source.shape).pixels
+    count = int(np.clip(fitting, 1, len(grid) * len(grid[0])))
     in_strips = source.chunk_shape[1] >= source.shape[1]
     wide = min(len(grid[0]), count if in_strips else max(int(np.sqrt(count)), count // len(grid)))
     high = count // wide

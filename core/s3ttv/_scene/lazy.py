@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Collection
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from .. import _paper
 from .._run import running
 from ..options import Options
 from . import layout
+from .outputs import dtype_of, has_bands
 from .planes import Plane, PlaneModel, fit_plane
 from .source import PlaneIndex, Source
 from .tiles import Job, restore_elsewhere
@@ -23,54 +21,42 @@ from .tiles import Job, restore_elsewhere
 TILES_IN_BUDGET = 4  # A scheduler holds several tiles at once.
 
 
-def is_lazy(array: Any) -> bool:
-    return hasattr(array, "__dask_graph__")
-
-
 def restore_planes(
-    source: Source, models: list[PlaneModel] | None, options: Options, names: Collection[str]
+    source: Source, models: list[PlaneModel] | None, options: Options, names: tuple[str, ...]
 ) -> dict[str, Any]:
-    """Return the parts as dask arrays. Nothing is read yet, not even to fit the `models` if there are none."""
-    import dask
-    import dask.array as da
+    """Return the parts as dask arrays. Nothing is read yet, not even to fit missing `models`."""
+    from dask.delayed import delayed
 
-    if options.method != "fast":
-        _paper.check(source.shape, options)
-    pixels = (
-        layout.tile_pixels(source, options, len(names)) / TILES_IN_BUDGET if options.method == "fast" else 0
-    )
-    tiles = layout.group(
-        source, layout.solver_cells(source.shape, options), source.area, layout.halo(options), pixels
-    )
+    pixels = layout.tile_pixels(source, options, len(names)) / TILES_IN_BUDGET
+    tiles = layout.solver_tiles(source, options, source.area, pixels)
     # The tasks need the axes, and must not carry the data.
     axes = replace(source, cube=_Outline(tuple(source.cube.shape), source.cube.dtype), mask=None)
 
     planes: dict[str, list[Any]] = {name: [] for name in names}
     for number, index in enumerate(source.planes):
-        model = dask.delayed(
-            partial(_fit, source, index, options) if models is None else partial(_same, models[number])
-        )()
+        # Arguments bound by `partial` are hidden from dask, which would compute or take apart the others.
+        fitting = partial(_fit, source, index, options) if models is None else partial(_same, models[number])
+        model = delayed(fitting)()
         results = [
-            dask.delayed(partial(_restore, axes, tile, options, tuple(names)))(
-                model, *source.pieces(index, tile.reach)
-            )
+            delayed(partial(_restore, axes, tile, options, names))(model, *source.pieces(index, tile.reach))
             for tile in tiles
         ]
         for name in names:
-            bands, dtype = (
-                ((), np.dtype(np.float32))
-                if name == "warning_map"
-                else (source.shape[2:], source.result_dtype)
-            )
-            rows = groupby(zip(tiles, results, strict=True), lambda pair: pair[0].area.top)
-            strips = [
-                da.concatenate(
-                    [da.from_delayed(result[name], tile.area.shape + bands, dtype) for tile, result in row], 1
-                )
-                for _, row in rows
-            ]
-            planes[name].append(da.concatenate(strips))
+            planes[name].append(_mosaic(source, name, tiles, results))
     return {name: _stacked(source, pieces) for name, pieces in planes.items()}
+
+
+def _mosaic(source: Source, name: str, tiles: list[layout.Tile], results: list[Any]) -> Any:
+    import dask.array as da
+
+    bands = source.shape[2:] if has_bands(name) else ()
+    dtype = dtype_of(name, source.result_dtype)
+    rows: dict[int, list[Any]] = {}
+    for tile, result in zip(tiles, results, strict=True):
+        rows.setdefault(tile.area.top, []).append(
+            da.from_delayed(result[name], tile.area.shape + bands, dtype)
+        )
+    return da.concatenate([da.concatenate(row, axis=1) for row in rows.values()])
 
 
 @dataclass(frozen=True)

@@ -100,15 +100,25 @@ def solve(
         assert model.fast is not None
         start = _fast.solve(raw, window, model.fast, 1.0, True, run)
         scene = replace(scene, noise=model.fast.noise, start=start)
-    elif "horizontal" in (options.stripes, model.report.stripe_direction):
-        # The paper's stripes are vertical.
-        turned = replace(options, block_height=options.block_width, block_width=options.block_height)
-        parts = _paper.solve(np.ascontiguousarray(raw.swapaxes(0, 1)), turned, scene, run)
-        stripes, sparse = (
-            part if part is None else part.swapaxes(0, 1) for part in (parts.stripes, parts.sparse)
-        )
-        return Parts(parts.image.swapaxes(0, 1), stripes, sparse, parts.solver)
-    return _paper.solve(np.ascontiguousarray(raw), options, scene, run)
+    if modelled_direction(model, options) != "horizontal":
+        return _paper.solve(np.ascontiguousarray(raw), options, scene, run)
+    options = replace(options, block_height=options.block_width, block_width=options.block_height)
+    scene = replace(scene, start=scene.start and _turned(scene.start))
+    return _turned(_paper.solve(np.ascontiguousarray(raw.swapaxes(0, 1)), options, scene, run))
+
+
+def modelled_direction(model: PlaneModel, options: Options) -> str | None:
+    """Return the one direction that stripes have in the paper's problem, if that is what is solved."""
+    if options.method == "fast" or (options.method == "full" and _paper.needs_estimate(options)):
+        return None
+    return "horizontal" if "horizontal" in (options.stripes, model.report.stripe_direction) else "vertical"
+
+
+def _turned(parts: Parts) -> Parts:
+    stripes, sparse = (
+        part if part is None else part.swapaxes(0, 1) for part in (parts.stripes, parts.sparse)
+    )
+    return Parts(parts.image.swapaxes(0, 1), stripes, sparse, parts.solver)
 
 
 def _extent(raw: np.ndarray, window: Window, run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

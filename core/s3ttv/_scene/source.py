@@ -1,8 +1,7 @@
-"""Check the user's array, and read it as (rows, columns, bands) blocks."""
+"""Read the user's array as (rows, columns, bands) blocks."""
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._grid import Window
+from . import checks, containers
 
 PlaneIndex = tuple[int, ...]
 
@@ -37,15 +37,19 @@ class Block:
             excluded = (
                 excluded if excluded is None or excluded.shape[2] == 1 else excluded.take(bands, axis=2)
             )
-        wide = data.dtype.itemsize > (4 if data.dtype.kind == "f" else 2)
         with np.errstate(over="ignore"):
-            values = np.asarray(data, np.float64 if wide else np.float32, order=_order(data))
+            values = np.asarray(data, working_dtype(data.dtype), order=_order(data))
             if self.nodata is not None:
                 blank = data == self.nodata
                 excluded = blank if excluded is None else blank | excluded
         if data.dtype.kind == "f" and np.isinf(values).any():
             excluded = np.isinf(values) if excluded is None else np.isinf(values) | excluded
         return values if excluded is None or not excluded.any() else np.where(excluded, np.nan, values)
+
+
+def working_dtype(dtype: np.dtype) -> np.dtype:
+    """Return float32 if it holds every value of `dtype`, or else float64."""
+    return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
 
 
 def _order(data: np.ndarray) -> Any:
@@ -67,18 +71,13 @@ class Source:
     def of(
         cls, cube: Any, channel_axis: int | None, mask: Any, nodata: Any, bad_bands: Sequence[int]
     ) -> Source:
-        cube = _checked_cube(cube)
-        channel_axis = _checked_axis(channel_axis, tuple(cube.shape))
-        if nodata is not None and not isinstance(nodata, numbers.Real):
-            raise InputError(f"nodata must be one number, not {nodata!r}. For more, use mask.")
+        """Check the arguments of `denoise` that describe the image."""
+        nodata = checks.checked_nodata(containers.declared_nodata(cube) if nodata is None else nodata)
+        mask = None if mask is None else checks.as_array(containers.aligned(mask, cube), "mask")
+        cube = checks.checked_cube(cube)
+        channel_axis = checks.checked_axis(channel_axis, tuple(cube.shape))
         bands = 1 if channel_axis is None else cube.shape[channel_axis]
-        source = cls(
-            cube,
-            channel_axis,
-            None if mask is None else _as_array(mask, "mask"),
-            None if nodata is None or nodata != nodata else float(nodata),
-            _checked_bands(bad_bands, bands),
-        )
+        source = cls(cube, channel_axis, mask, nodata, checks.checked_bands(bad_bands, bands))
         if mask is not None:
             source._check_mask()
         return source
@@ -96,7 +95,13 @@ class Source:
 
     @property
     def layout(self) -> tuple[int, ...]:
+        """The array's shape with its bands last."""
         return (*self.pixel_shape, self.shape[2])
+
+    @property
+    def signature(self) -> tuple[Any, ...]:
+        """What must be the same for one model to serve two sources."""
+        return self.layout, self.bad_bands
 
     @property
     def area(self) -> Window:
@@ -150,9 +155,8 @@ class Source:
         if self.mask is None:
             return data, None
         with_bands = tuple(self.mask.shape) == tuple(self.cube.shape)
-        return data, self.mask[
-            self.index(plane if len(self.mask.shape) > 2 else (), window.slices, with_bands)
-        ]
+        index = self.index(plane if len(self.mask.shape) > 2 else (), window.slices, with_bands)
+        return data, self.mask[index]
 
     def block(self, data: Any, mask: Any, window: Window) -> Block:
         """Return the block for what `pieces` gave."""
@@ -193,59 +197,3 @@ class Source:
 def _loaded(piece: Any) -> np.ndarray:
     # Unlike a conversion, computing a dask array keeps the mask of masked chunks.
     return np.asanyarray(piece.compute() if hasattr(piece, "compute") else piece)
-
-
-def _as_array(array: Any, name: str) -> Any:
-    array = array.data if hasattr(array, "dims") else array
-    try:
-        if isinstance(array, np.matrix) or not all(hasattr(array, each) for each in ("shape", "dtype")):
-            array = np.asarray(array)
-        kind = np.dtype(array.dtype).kind
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The {name} is not a NumPy-like array of numbers: {error}") from None
-    if kind == "c":
-        raise InputError(
-            f"The {name} is complex. Take its magnitude, or its real and imaginary parts in turn."
-        )
-    if kind not in "biuf":
-        raise InputError(f"The {name} must be an array of numbers, not of {array.dtype}.")
-    return array
-
-
-def _checked_cube(cube: Any) -> Any:
-    if isinstance(cube, str) or hasattr(cube, "__fspath__"):
-        raise InputError("The image must be an array, not a path. For files, use s3ttv.files.denoise_file.")
-    cube = _as_array(cube, "image")
-    shape = tuple(cube.shape)
-    if len(shape) < 2:
-        raise InputError(f"The image has the shape {shape}, but needs at least rows and columns.")
-    if any(size != size for size in shape):
-        raise InputError("The image's shape is not known yet. Call its compute_chunk_sizes() first.")
-    if 0 in shape:
-        raise InputError(f"The image is empty: its shape is {shape}. Check how it was read or cropped.")
-    return cube
-
-
-def _checked_axis(axis: Any, shape: tuple[int, ...]) -> int | None:
-    count = len(shape)
-    if axis is None or (count == 2 and axis == -1):
-        return None
-    if count == 2:
-        raise InputError(
-            f"An image of shape {shape} has only rows and columns. Leave channel_axis out, or reshape "
-            "a table of spectra to (rows, columns, bands)."
-        )
-    if not isinstance(axis, numbers.Integral) or isinstance(axis, bool) or not -count <= int(axis) < count:
-        raise InputError(
-            f"channel_axis must be None or from {-count} to {count - 1} for shape {shape}, not {axis!r}."
-        )
-    return int(axis) % count
-
-
-def _checked_bands(bad_bands: Any, bands: int) -> tuple[int, ...]:
-    chosen = np.atleast_1d(
-        () if bad_bands is None else list(bad_bands) if np.iterable(bad_bands) else bad_bands
-    )
-    if chosen.size and (chosen.dtype.kind not in "iu" or chosen.min() < 0 or chosen.max() >= bands):
-        raise InputError(f"bad_bands must be band numbers from 0 to {bands - 1}, not {bad_bands!r}.")
-    return tuple(int(band) for band in np.unique(chosen))

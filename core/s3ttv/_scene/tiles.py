@@ -9,14 +9,15 @@ import numpy as np
 from scipy import ndimage
 
 from .._grid import Window
+from .._parts import Parts
 from .._run import Run, running
 from ..options import Options
 from . import audit, layout
 from .audit import Tally
+from .outputs import dtype_of, has_bands
 from .planes import PlaneModel, solve
 from .source import Block
 
-PARTS = ("image", "stripes", "sparse", "residual", "warning_map")
 WIDEST_GAP = 4  # In pixels. `fill_missing` leaves wider holes, of whose content nothing is known.
 
 
@@ -35,7 +36,7 @@ class Job:
         """Return empty (rows, columns, bands) arrays for the parts; the warning map has no bands."""
         shape = (*self.tile.area.shape, self.model.shape[2])
         return {
-            name: np.empty(shape[:2], np.float32) if name == "warning_map" else np.empty(shape, self.dtype)
+            name: np.empty(shape if has_bands(name) else shape[:2], dtype_of(name, self.dtype))
             for name in names
         }
 
@@ -61,65 +62,58 @@ def _restore_cell(job: Job, cell: Window, buffers: Mapping[str, np.ndarray], run
     out = {name: buffer[wanted.within(job.tile.area)] for name, buffer in buffers.items()}
     raw = job.block.values(reach, model.live)
     missing = np.isnan(raw)
-    idle = missing[inside].all() and not (options.fill_missing and not missing.all())
-    if idle or len(model.live) < model.shape[2]:
+    idle = (missing if options.fill_missing else missing[inside]).all()
+    all_live = len(model.live) == model.shape[2]
+    if idle or not all_live:
         for name, target in out.items():
             target[...] = {"image": job.block.original(wanted), "warning_map": np.nan}.get(name, 0)
     if idle:
         return None
 
-    def put(name: str, part: np.ndarray) -> None:
-        if name in out:
-            out[name][..., slice(None) if len(model.live) == model.shape[2] else model.live] = part
-
     split = job.audited or any(name != "image" for name in out)
+    gaps = missing if missing.any() else None
     parts = solve(raw, reach, model, options, split, run)
-    image = parts.image[inside].astype(job.dtype, copy=False)
+    made, tally = {"image": _finished(job, parts.image[inside], gaps, wanted, reach)}, None
+    if split:
+        removed = _removed(raw, parts, gaps)
+        made |= {name: part[inside] for name, part in removed.items()}
+        if job.audited or "warning_map" in out:
+            made["warning_map"], tally = audit.examine(model, parts, removed, gaps, inside)
+    for name, target in out.items():
+        target[..., slice(None) if all_live or not has_bands(name) else model.live] = made[name]
+    return tally
+
+
+def _finished(
+    job: Job, image: np.ndarray, gaps: np.ndarray | None, area: Window, reach: Window
+) -> np.ndarray:
+    """Return the `image` of `area` with its missing samples as they were, and no other equal to nodata."""
+    image = image.astype(job.dtype, copy=False)
     if job.block.nodata is not None:
         with np.errstate(over="ignore"):
             nodata = job.dtype.type(job.block.nodata)
-        image = np.where(image == nodata, np.nextafter(nodata, np.inf if nodata <= 0 else 0), image)
-    if missing.any():
-        kept = missing & ~_small_gaps(missing) if options.fill_missing else missing
-        image = np.where(kept[inside], job.block.original(wanted)[..., model.live].astype(job.dtype), image)
-    put("image", image)
-    if not split:
-        return None
+        if (hit := image == nodata).any():
+            image = np.where(hit, np.nextafter(nodata, np.inf if nodata <= 0 else 0), image)
+    if gaps is None:
+        return image
+    kept = gaps & ~_small_gaps(gaps) if job.options.fill_missing else gaps
+    original = job.block.original(area)
+    original = original if original.shape == image.shape else original.take(job.model.live, axis=2)
+    return np.where(kept[area.within(reach)], original.astype(job.dtype, copy=False), image)
 
-    def valid_only(part: np.ndarray | None) -> np.ndarray:
-        if part is None:
-            return np.zeros_like(raw)
-        return np.where(missing, 0, part) if missing.any() else np.broadcast_to(part, raw.shape)
 
-    stripes, sparse = valid_only(parts.stripes), valid_only(parts.sparse)
-    residual = valid_only(raw - parts.image - stripes - sparse)
-    for name, part in (("stripes", stripes), ("sparse", sparse), ("residual", residual)):
-        put(name, part[inside])
-
-    counts = (
-        raw.shape[2] - np.count_nonzero(missing, axis=2)
-        if missing.any()
-        else np.full(raw.shape[:2], raw.shape[2])
-    )
-    if model.fast is None:
-        scores = np.zeros(raw.shape, np.float32)
-    else:
-        scores = model.fast.in_noise_levels(residual, parts.image)
-    distance = audit.warning_map(scores, counts)[inside]
-    if "warning_map" in out:
-        out["warning_map"][...] = distance
-    return Tally(
-        samples=int(counts[inside].sum()),
-        striped=int(
-            np.count_nonzero(stripes[inside] if model.fast is None else model.fast.visible(stripes[inside]))
-        ),
-        impulses=int(np.count_nonzero(sparse[inside] != 0)),
-        pixels=int(np.count_nonzero(counts[inside])),
-        suspect=int(np.count_nonzero(distance > audit.SUSPECT)),
-        power=np.einsum("ijk,ijk->k", scores[inside], scores[inside]),
-        likeness=audit.likeness(scores[inside]),
-        solver=parts.solver,
-    )
+def _removed(raw: np.ndarray, parts: Parts, gaps: np.ndarray | None) -> dict[str, np.ndarray]:
+    """Return the three parts that the image lacks. They are 0 in the gaps."""
+    residual = raw - parts.image
+    removed = {"residual": residual}
+    for name, part in (("stripes", parts.stripes), ("sparse", parts.sparse)):
+        removed[name] = np.broadcast_to(raw.dtype.type(0) if part is None else part, raw.shape)
+        if part is not None:
+            residual -= part
+            removed[name] = removed[name] if gaps is None else np.where(gaps, 0, part)
+    if gaps is not None:
+        np.copyto(residual, 0, where=gaps)
+    return removed
 
 
 def _small_gaps(missing: np.ndarray) -> np.ndarray:
