@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import shutil
 import tempfile
 import weakref
@@ -64,7 +65,10 @@ class OnDisk:
         self.shape, self.dtype, self.ndim = shape, dtype, len(shape)
         self._file = tempfile.TemporaryFile(prefix="s3ttv-")  # noqa: SIM115  (It lives as long as the array.)
         weakref.finalize(self, self._file.close)
-        self._file.truncate(math.prod(shape) * dtype.itemsize)
+        size = math.prod(shape) * dtype.itemsize
+        self._file.truncate(size)
+        if hasattr(os, "posix_fallocate"):  # Otherwise a disk that fills up later would kill the process.
+            os.posix_fallocate(self._file.fileno(), 0, size)
 
     def __getitem__(self, index: Index) -> np.ndarray:
         return np.array(self._mapped()[index])

@@ -64,7 +64,8 @@ class Jobs(QObject):
             job.cancelled.set()
 
     def _poll(self) -> None:
-        for job in [job for job in self.running if job.future.done()]:
+        # One at a time, since adding a layer may run the event loop, and with it this method.
+        while job := next((job for job in self.running if job.future.done()), None):
             self.running.remove(job)
             if not job.cancelled.is_set():
                 try:

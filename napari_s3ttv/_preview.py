@@ -44,7 +44,7 @@ class Preview:
             self._waiting = request
             return
         self._stop()
-        region = preview_region(self._viewer, request.stack, self._box, request.method)
+        region = preview_region(self._viewer, request.stack, self._box)
         self.stack = request.stack
         self._job = self._jobs.start(
             partial(self._previewer.preview, request, region), self._show, request.stack

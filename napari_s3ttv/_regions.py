@@ -14,11 +14,8 @@ from ._stack import Stack
 from ._tasks import Region
 from .masks import outlines
 
-# The samples that each method restores in about a second on two cores.
-SAMPLES = {"fast": 12_000_000, "full": 200_000, "reference": 10_000}
-# Below this many bands, the work on each pixel outweighs that on its bands.
-FEWEST_BANDS = 32
-SMALLEST_SIDE = 16  # Less than this shows nothing, however slow the method.
+SAMPLES = 4_000_000  # What the default method restores in about a second on two cores.
+FEWEST_BANDS = 32  # Below this many bands, the work on each pixel outweighs that on its bands.
 
 
 def chosen_box(viewer: Viewer, stack: Stack, mask: Layer | None) -> np.ndarray:
@@ -40,13 +37,13 @@ def chosen_box(viewer: Viewer, stack: Stack, mask: Layer | None) -> np.ndarray:
     return box
 
 
-def preview_region(viewer: Viewer, stack: Stack, box: np.ndarray, method: str) -> Region:
-    """Return as much of the middle of `box` as `method` restores quickly, in the plane that is shown."""
+def preview_region(viewer: Viewer, stack: Stack, box: np.ndarray) -> Region:
+    """Return as much of the middle of `box` as is quick to restore, in the plane that is shown."""
     first = np.maximum(box[0], 0).astype(int)
     sizes = np.minimum(box[1] + 1, stack.shape_of(stack.image_axes)).astype(int) - first
     if (sizes <= 0).any():
         raise InputError(f"The rectangle lies outside '{stack.name}'. Draw it on the image.")
-    pixels = max(SAMPLES[method] // max(stack.bands, FEWEST_BANDS), SMALLEST_SIDE**2)
+    pixels = SAMPLES // max(stack.bands, FEWEST_BANDS)
     kept = np.minimum(sizes, max(math.isqrt(pixels), pixels // sizes.min()))
     first += (sizes - kept) // 2
     rows, columns = (slice(int(start), int(start + size)) for start, size in zip(first, kept, strict=True))

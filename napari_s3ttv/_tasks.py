@@ -31,10 +31,6 @@ class Request:
     options: dict[str, Any]
     make_mask: Callable[[], np.ndarray] | None = None
 
-    @property
-    def method(self) -> str:
-        return check_options(**self.options).method
-
 
 @dataclass(frozen=True)
 class Region:

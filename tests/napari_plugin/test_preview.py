@@ -93,7 +93,7 @@ def test_new_data_gets_a_new_model(user, cube):
 
 
 def test_a_large_view_is_cut_to_its_middle(user, cube, monkeypatch):
-    monkeypatch.setattr("napari_s3ttv._regions.SAMPLES", {"fast": 1})
+    monkeypatch.setattr("napari_s3ttv._regions.SAMPLES", 16 * 16 * 32)
     user.viewer.add_image(cube)
     (preview,) = user.press("Preview")
     assert preview.data.shape == (12, 16, 16)
