@@ -11,8 +11,9 @@ from .._kernels.outliers import GOOD, MISSING
 from .._run import Run
 from ..options import Options
 from . import prediction
+from .concurrency import both
 from .impulses import Screened
-from .measurement import measure
+from .measurement import Signal, measure
 from .model import VISIBLE, Model
 from .noise import MANY_BANDS
 from .sampling import Plane, Sample, draw_sample
@@ -39,8 +40,9 @@ def fit(plane: Plane, options: Options, bad_bands: Sequence[int], run: Run) -> M
 
     screen, screened = prediction.first_screen(loaded, options, run.stage(0, start))
     scene = prediction.stripe_free_subspace(screened, screen, run)
+    done = {sample[0][0]: screened[0]} if whole else {}
     del loaded, screened
-    directions, strangest = survey(plane, units, screen, scene, options, run.stage(start, stop))
+    directions, strangest = survey(plane, units, screen, scene, done, options, run.stage(start, stop))
     fresh = [window for window in strangest if not any(window.overlap(old).pixels for old, _ in sample)]
     sample += [(window, units.live_bands(plane.read(window))) for window in fresh]
     return _finish(
@@ -55,28 +57,39 @@ def _finish(sample: Sample, faults: Faults, options: Options, run: Run) -> Model
         return run.map(lambda item: separate(item[1], item[0], faults, run), sample)
 
     parts = separated(faults)
-    if extended := _with_local_stripes([part.screened for part in parts], faults, options):
-        faults, parts = extended, separated(extended)
+    screened = [part.screened for part in parts]
+    # Most scenes have no further stripes, so the next step is begun while they are sought.
+    extended, (screen, moments) = both(
+        run,
+        lambda: _with_local_stripes(screened, faults, options),
+        lambda: prediction.refit(screened, faults.screen, options, run),
+    )
     for round_ in range(prediction.MOST_ROUNDS):
         run.progress(round_ / prediction.MOST_ROUNDS)
+        if extended is None and prediction.settled(faults.screen, screen):
+            break
+        faults, extended = extended or replace(faults, screen=screen), None
+        parts = separated(faults)
         screened = [part.screened for part in parts]
         screen, moments = prediction.refit(screened, faults.screen, options, run)
-        previous, faults = faults.screen, replace(faults, screen=screen)
-        if prediction.settled(previous, screen) and bool(previous.growth) == bool(screen.growth):
-            break
-        if round_ + 1 < prediction.MOST_ROUNDS:
-            parts = separated(faults)
+    faults = replace(faults, screen=screen)
     signal = measure(screened, screen, None if screen.spatial else moments, options.rank, run)
+    return Model(faults, signal, *_rates(sample, parts, faults, signal))
 
-    valid = sum(np.count_nonzero(part.state != MISSING) for part in screened)
-    replaced = valid - sum(np.count_nonzero(part.state == GOOD) for part in screened)
-    striped = 0
+
+def _rates(sample: Sample, parts: Sequence[Separated], faults: Faults, signal: Signal) -> tuple[float, float]:
+    """Return the shares of the sample's valid values that lay on a stripe, and that were replaced."""
+    valid = striped = good = 0
     for (window, _), part in zip(sample, parts, strict=True):
-        stripes = stripes_of(part.screened.values, part, window, faults)
+        known = part.screened.state != MISSING
+        valid += np.count_nonzero(known)
+        good += np.count_nonzero(part.screened.state == GOOD)
+        stripes = stripes_of(signal.subspace.mean, part, window, faults)
         if stripes is not None:
-            visible = np.abs(stripes) > np.float32(VISIBLE * signal.noise)
-            striped += np.count_nonzero(visible & (part.screened.state != MISSING))
-    return Model(faults, signal, float(striped / valid), float(replaced / valid))
+            striped += np.count_nonzero(
+                known & (np.abs(stripes) > (VISIBLE * signal.noise).astype(np.float32))
+            )
+    return float(striped / valid), float(1 - good / valid)
 
 
 def _with_local_stripes(screened: Sequence[Screened], faults: Faults, options: Options) -> Faults | None:

@@ -17,12 +17,12 @@ from .subspace import Subspace
 
 SPECTRAL_BANDS = 48  # With fewer bands, a prediction also needs the neighbouring pixels.
 NEIGHBOURS = 14  # Those that `acquit` looks at.
-FALSE_ACQUITTALS = 1e-3
-RARE = 0.003
+FALSE_ACQUITTALS = 1e-3  # The share of impulses that may be kept because others happen to lie near.
+RARE = 0.003  # Up to this share of outliers may be the scene's own specks.
 STRIP_SAMPLES = 60_000  # So many are worked on at a time, to stay in the second-level cache.
 PRECISE = 0.1  # In noise variances: how far a pixel's replacements may miss their means in all,
 ROUGH = 0.015  # and how far for each of its bands where speed matters more.
-WARY_RATE = 0.03
+WARY_RATE = 0.03  # With this share of outliers expected, the two on a line beside one no longer acquit it.
 
 
 @dataclass(frozen=True)
@@ -101,25 +101,26 @@ def screen_samples(values: np.ndarray, state: np.ndarray, screen: Screen, run: R
     limits = (np.array([base, slope, least]) * np.square(threshold * spread)).astype(np.float32)
     deviation, weights = np.empty_like(values), screen.model.noise**-2
 
-    def replace_in(start: int, stop: int) -> None:
-        pull = np.subtract(values[start:stop], centre[start:stop], out=deviation[start:stop]).reshape(
-            -1, bands
-        )
-        explained = pull @ screen.factors @ screen.factors.T
-        pull *= weights
-        pull -= explained
-        spectra, kinds = values[start:stop].reshape(-1, bands), state[start:stop].reshape(-1, bands)
-        replace_outliers(
-            spectra, pull, kinds, screen.precision, limits, most, search_share(bands), screen.tolerance
-        )
+    factors, precision, share = screen.factors, screen.precision, search_share(bands)
+    height = max(1, STRIP_SAMPLES // (columns * bands))
 
-    run.split(replace_in, rows, pieces=values.size // STRIP_SAMPLES)
-    accused, state = state, state.copy()
-    run.split(
-        lambda *span: acquit(values, deviation, accused, spread, 0.9 * threshold, company, *span, state),
-        rows,
-        2,
-    )
+    def replace_in(start: int, stop: int) -> None:
+        for top in range(start, stop, height):
+            strip = slice(top, min(top + height, stop))
+            pull = np.subtract(values[strip], centre[strip], out=deviation[strip]).reshape(-1, bands)
+            explained = pull @ factors @ factors.T
+            pull *= weights
+            pull -= explained
+            spectra, kinds = values[strip].reshape(-1, bands), accused[strip].reshape(-1, bands)
+            replace_outliers(spectra, pull, kinds, precision, limits, most, share, screen.tolerance)
+
+    def acquit_in(start: int, stop: int) -> None:
+        acquit(values, deviation, accused, spread, 0.9 * threshold, company, start, stop, state)
+
+    accused = state
+    run.split(replace_in, rows, pieces=4)
+    state = accused.copy()
+    run.split(acquit_in, rows, pieces=2)
     screened = Screened(values, deviation, state, present)
     if screen.spatial and (screen.rate or 0) <= RARE:
         # Where few bands show few impulses, a speck amid texture is likelier a cloud or a cell.

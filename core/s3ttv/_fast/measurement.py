@@ -19,7 +19,7 @@ from .sampling import lattice
 from .subspace import Subspace, fit_subspace, with_smooth_components, without_leverage
 
 FEW_PIXELS = 1000
-PROBE_PIXELS = 2000  # Enough to place the 99th percentile of each test.
+PROBE_PIXELS = 1500  # Enough to place the 99th percentile of each test.
 TRUST = 0.75  # Pixels count by their noise variance to minus this power: 1 would let the darkest decide.
 
 
@@ -76,7 +76,7 @@ def measure(
         subspace = with_smooth_components(
             subspace, coarse, 0.75 * len(coarse) / (1 if growth is None else unevenness)
         )
-    coarse, pairs = (subspace.residual(sums) for sums in (coarse, pooled(2)))
+    coarse, pairs = subspace.residual(coarse), subspace.residual(pooled(2))
     subspace = replace(subspace, mean=mean.astype(np.float32))
 
     count = PROBE_PIXELS / len(screened)

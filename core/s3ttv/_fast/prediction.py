@@ -13,6 +13,7 @@ from .._run import Run
 from ..options import Options
 from . import robust
 from .calm import calm_growth
+from .concurrency import both
 from .impulses import (
     RARE,
     SPECTRAL_BANDS,
@@ -74,7 +75,8 @@ def _screened(screen: Screen, run: Run, loaded: Loaded) -> Screened:
 
 
 def settled(previous: Screen, screen: Screen) -> bool:
-    return bool(np.median(np.abs(np.log(screen.spread / previous.spread))) < SETTLED)
+    change = np.median(np.abs(np.log(screen.spread / previous.spread)))
+    return bool(change < SETTLED) and (previous.growth is None) == (screen.growth is None)
 
 
 def refit(screened: Sequence[Screened], screen: Screen, options: Options, run: Run) -> tuple[Screen, Moments]:
@@ -84,11 +86,8 @@ def refit(screened: Sequence[Screened], screen: Screen, options: Options, run: R
     spectra = [_from_neighbours(part) if spatial else part.values for part in screened]
     moments = measured_moments(spectra, screened, screen, run)
     # The first round's errors are the scene's texture, and say nothing about how the noise grows.
-    tasks = (
-        partial(fit_subspace, moments, moments.errors),
-        partial(_growth, screened if screen.model.rank else (), options),
-    )
-    model, growth = run.map(lambda task: task(), tasks)
+    judged = screened if screen.model.rank else ()
+    model, growth = both(run, lambda: fit_subspace(moments, moments.errors), lambda: _growth(judged, options))
 
     samples = max(moments.count * bands, 1)
     outliers = sum(np.count_nonzero(part.state == OUTLIER) for part in screened)
@@ -176,4 +175,4 @@ def _growth(screened: Sequence[Screened], options: Options) -> Growth | None:
         return fit_growth(values - errors, np.where(state == GOOD, errors, np.nan), forced)
 
     # A few bands tell whether it grows, and most often it does not.
-    return attempt(4000, 1, True) if forced or attempt(2000, bands // 12, False) else None
+    return attempt(4000, 1, True) if forced or attempt(1500, bands // 8, False) else None

@@ -8,12 +8,20 @@ MAD_TO_SIGMA = 1.4826
 
 def quantile(values: np.ndarray, share: float | np.ndarray) -> np.ndarray:
     """Return a quantile along the first axis, or one for each of a column of shares. It is 0 for all NaN."""
-    ordered = np.sort(values, axis=0)
+    ordered = _sorted(values if len(values) else np.full((1, *values.shape[1:]), np.nan))
     count = len(values) - np.isnan(ordered).sum(axis=0) if np.isnan(ordered[-1]).any() else len(values)
-    place = np.atleast_1d(share * np.maximum(count - 1, 0) * np.ones((1, *values.shape[1:])))
+    place = share * np.maximum(count - 1, 0) * np.ones((1, *values.shape[1:]))
     low, high = (np.take_along_axis(ordered, step(place).astype(int), 0) for step in (np.floor, np.ceil))
     found = np.where(low == low, low / 2 + high / 2, 0)
     return found if np.ndim(share) else found[0]
+
+
+def _sorted(values: np.ndarray) -> np.ndarray:
+    if values.ndim != 2:
+        return np.sort(values, axis=0)
+    columns = values.T.copy()  # Sorting is several times quicker along memory.
+    columns.sort(axis=1)
+    return columns.T
 
 
 def median(values: np.ndarray) -> np.ndarray:

@@ -82,12 +82,12 @@ def separate(raw: np.ndarray, window: Window, faults: Faults, run: Run) -> Separ
 
 
 def stripes_of(clean: np.ndarray, separated: Separated, window: Window, faults: Faults) -> np.ndarray | None:
-    """Return the stripes that lay on the scaled image `clean`, dead lines aside, or None if there are none."""
+    """Return the stripes, if any, that lay on the scaled image `clean`. They broadcast to its shape."""
     total = separated.local
     for direction in faults.directions:
         if direction.stripes is not None:
             stripes = direction.across(direction.stripes.offset, window)
             if direction.stripes.gain is not None:
                 stripes = stripes + clean * direction.across(direction.stripes.gain, window)
-            total = np.broadcast_to(stripes, clean.shape) if total is None else total + stripes
+            total = stripes if total is None else total + stripes
     return total

@@ -123,9 +123,8 @@ def wiener_estimate(
         gain = np.square(patches(guide) @ transform.T)
         noise = variance.item() if local is None else patches(local).mean(axis=1, keepdims=True)
         gain /= gain + noise * colour
-        gain[:, 0] = 1  # Every patch keeps its mean, so every band does.
         # A patch that lets less noise through counts for more.
-        weight = 1 / np.einsum("ij,ij->i", gain, gain)[:, None]
+        weight = 1 / (np.float32(0.3) + np.einsum("ij,ij->i", gain, gain)[:, None])
         gain *= patches(noisy) @ transform.T
         gain *= weight
         return image(gain @ transform), image(weight.repeat(PATCH * PATCH, axis=1))

@@ -31,6 +31,12 @@ class Subspace:
     def rank(self) -> int:
         return len(self.eigenvalues)
 
+    @property
+    def noise_shares(self) -> np.ndarray:
+        """The (bands, components) share that each band has in a component's noise variance."""
+        weights = np.square(self.analysis * self.noise[:, None])
+        return weights / weights.sum(axis=0)
+
     def residual(self, centred: np.ndarray) -> np.ndarray:
         """Return what the components leave of spectra without their mean, in noise levels."""
         return (centred - centred @ self.analysis @ self.synthesis) / self.noise
@@ -96,7 +102,6 @@ def without_leverage(moments: Moments, errors: np.ndarray) -> np.ndarray:
     noise = errors
     for _ in range(3 if len(errors) < 48 else 1):
         subspace = fit_subspace(moments, noise)
-        weights = np.square(subspace.analysis * subspace.noise[:, None])
-        leverage = weights @ (1 - 1 / subspace.eigenvalues)
+        leverage = subspace.noise_shares @ (1 - 1 / subspace.eigenvalues)
         noise = errors * np.sqrt(1 - np.minimum(leverage, 0.5))
     return noise

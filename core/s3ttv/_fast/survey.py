@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from .._grid import Window, cut
 from .._kernels.outliers import GOOD
 from .._run import Run
 from ..options import Options
-from .impulses import Screen, screen_samples
+from .impulses import Screen, Screened, screen_samples
 from .sampling import Plane
 from .separation import Direction
 from .stripes.profiles import Profile, dead_lines, segment_count, straight_profile
@@ -21,16 +23,25 @@ PATCHES = 6  # and how many may.
 
 
 def survey(
-    plane: Plane, units: Units, screen: Screen, scene: Subspace, options: Options, run: Run
+    plane: Plane,
+    units: Units,
+    screen: Screen,
+    scene: Subspace,
+    done: Mapping[Window, Screened],
+    options: Options,
+    run: Run,
 ) -> tuple[tuple[Direction, ...], list[Window]]:
-    """Return what is wrong with the plane's columns and rows, and its strangest patches."""
+    """Return what is wrong with the plane's columns and rows, and its strangest patches.
+
+    `done` holds windows that are screened already, which spares a small plane a second pass.
+    """
     wanted = {"vertical": (True,), "horizontal": (False,), "none": ()}.get(options.stripes, (True, False))
     if options.stripe_angle is not None:
         wanted = ()
     screen = screen.rough()
 
     def look(raw: np.ndarray, window: Window, run: Run) -> tuple[list[Profile], tuple[float, Window]]:
-        screened = screen_samples(*units.load(raw), screen, run)
+        screened = done.get(window) or screen_samples(*units.load(raw), screen, run)
         errors = screened.deviation[::3, ::3] * (screened.state[::3, ::3] == GOOD)
         misfit = (np.square(errors) @ screen.spread**-2).repeat(3, axis=0).repeat(3, axis=1)
         patches = [patch for row in cut(window, PATCH) for patch in row]

@@ -46,6 +46,15 @@ class Units:
         """The data's zero, as scaled values."""
         return np.clip(-self.centre / self.scale, -WILD, WILD).astype(np.float32)
 
+    def unscaled(self, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """Return scaled `values`, which are taken over, in the data's units."""
+        image = values.astype(dtype, copy=False)
+        with np.errstate(over="ignore"):
+            image *= self.scale.astype(dtype)
+            image += self.centre.astype(dtype)
+            may_overflow = np.max(np.abs(self.centre) + 10 * WILD * self.scale) > np.finfo(dtype).max
+        return np.nan_to_num(image) if may_overflow else image
+
     def live_bands(self, raw: np.ndarray) -> np.ndarray:
         return raw if len(self.live) == raw.shape[2] else raw.take(self.live, axis=2)
 

@@ -1,0 +1,92 @@
+"""Remove the Gaussian noise of a cell: project, denoise the components, and give back what is rare."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from .._grid import Window
+from .._run import Run
+from . import rare
+from .concurrency import both
+from .measurement import Signal
+from .model import Model
+from .spatial import denoise_components
+
+LARGEST_DRIFT = 0.03  # In noise levels: a correction of the mean so small shows no seam between cells.
+
+
+def remove_noise(
+    values: np.ndarray, measured: np.ndarray, window: Window, model: Model, strength: float, run: Run
+) -> np.ndarray:
+    """Return scaled `values`, of which only the `measured` pixels count, without their noise."""
+    signal, shape, origin = model.signal, values.shape, (window.top, window.left)
+    subspace = signal.subspace
+    centred = (values - subspace.mean).reshape(-1, shape[2])
+    components = centred @ subspace.analysis
+    projected = components @ subspace.synthesis
+    images = _inpaint(components.T.reshape(-1, *shape[:2]), measured)
+    variance, level = _local_noise(images, signal)
+
+    residual = np.subtract(centred, projected, out=centred).reshape(shape)
+    residual[~measured] = 0
+    residual /= level
+    level = np.broadcast_to(level, shape)
+    striped = [int(not each.down) for each in model.faults.directions if each.stripes is not None]
+    clean, (pixels, share) = both(
+        run,
+        lambda: _clean_components(images, variance * np.float32(strength**2), signal, origin, run),
+        lambda: rare.sharp_features(residual, signal.probes, signal.correlation, striped),
+    )
+    result = np.matmul(clean.reshape(subspace.rank, -1).T, subspace.synthesis, out=projected).reshape(shape)
+    result += subspace.mean
+
+    removed = (values[pixels] - result[pixels]) / level[pixels]
+    result[pixels] += share * rare.without_noise(removed) * level[pixels]
+    residual[pixels] *= 1 - share
+    pixels, spectra = rare.faint_features(residual, signal.probes, signal.correlation, origin)
+    result[pixels] += spectra * level[pixels]
+
+    # Giving back and weighting are not linear, and must not move a band's mean.
+    weights = measured.ravel() / np.float32(max(np.count_nonzero(measured), 1))
+    drift = weights @ values.reshape(-1, shape[2]) - weights @ result.reshape(-1, shape[2])
+    result += np.clip(drift, -LARGEST_DRIFT * subspace.noise, LARGEST_DRIFT * subspace.noise)
+    return result
+
+
+def _local_noise(images: np.ndarray, signal: Signal) -> tuple[np.ndarray, np.ndarray]:
+    """Return the noise variance of the component `images`, and the level to test the bands' samples by."""
+    subspace, growth = signal.subspace, signal.growth
+    if growth is None:
+        return np.ones((1, 1, 1), np.float32), subspace.noise
+    # The signal is smoothed first, or bright noise would be smoothed more than dark and bias the mean.
+    smooth = ndimage.uniform_filter(images, (1, 3, 3)).reshape(subspace.rank, -1)
+    relative = growth.at(smooth.T @ subspace.synthesis + subspace.mean)
+    variance = (relative @ subspace.noise_shares).T.reshape(images.shape)
+    relative += growth.tail(subspace.noise)
+    return variance, np.sqrt(relative, out=relative).reshape(*images.shape[1:], -1) * subspace.noise
+
+
+def _clean_components(
+    images: np.ndarray, variance: np.ndarray, signal: Signal, origin: tuple[int, int], run: Run
+) -> np.ndarray:
+    subspace = signal.subspace
+    clean = denoise_components(images, variance, subspace.eigenvalues, signal.correlation, origin, run)
+    if signal.growth is not None:
+        variance = variance + (signal.growth.tail(subspace.noise) @ subspace.noise_shares**2)[:, None, None]
+    lost = images - clean
+    scores = np.ascontiguousarray(np.moveaxis(lost / np.sqrt(variance), 0, 2))
+    found = rare.significant(scores, rare.SIGNIFICANT_COMPONENT, signal.correlation)
+    return clean + lost * np.moveaxis(found, 2, 0)
+
+
+def _inpaint(images: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Return contiguous images whose unknown pixels continue the known ones, so that they make no edge."""
+    if known.all() or not known.any():
+        return np.ascontiguousarray(images)
+    weight = ndimage.uniform_filter(known.astype(np.float32), 3)
+    near = ~known & (weight > 0.05)
+    images = np.ascontiguousarray(images * known)
+    images[:, near] = ndimage.uniform_filter(images, (1, 3, 3))[:, near] / weight[near]
+    y, x = ndimage.distance_transform_edt(~(known | near), return_distances=False, return_indices=True)
+    return np.ascontiguousarray(images[:, y, x])
