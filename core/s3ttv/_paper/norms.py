@@ -15,10 +15,9 @@ from .threads import over_samples, over_slabs
 
 Prox = Callable[[np.ndarray, float, Run], float]
 
-# A pixel is an edge if the band mean's gradient reaches this share of the noise level. That is the paper's
-# 0.02 at its strongest noise. With weaker noise, its fixed threshold asks for more flat pixels than the
-# fidelity allows, and the problem has no solution.
-EDGE_THRESHOLD = 0.2
+# A pixel is an edge if the band mean's gradient reaches this share of the noise level. The paper's fixed
+# thresholds of 0.02 to 0.04 can ask for more flat pixels than its radii allow, which leaves no solution.
+EDGE_THRESHOLD = 0.05
 
 
 def l1(blocks: np.ndarray, step: float, run: Run) -> float:
