@@ -141,10 +141,12 @@ class Options:
         minimum=1, methods=_PAPER)
     max_memory: int = _option(
         "int", 1024, "Memory budget (MB)",
-        "The working memory to stay within, in megabytes. Larger scenes are restored tile by tile.",
+        "The working memory to stay within, in megabytes. Larger scenes are restored tile by tile. "
+        "Estimating the noise takes up to about 200 MB, however low this is.",
         minimum=16, methods=("fast", "full"))
     num_threads: int | None = _option(
-        "int", None, "Threads", "The number of threads to compute on. Unset, all cores are used.",
+        "int", None, "Threads",
+        "The most threads to compute on. Unset, all cores are used, as far as the memory budget allows.",
         minimum=1, maximum=1024)
 # fmt: on
 

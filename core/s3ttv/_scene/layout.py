@@ -17,9 +17,13 @@ from .._run import available_cores
 from ..options import Options
 from .source import Source, working_dtype
 
-CELL_BYTES_PER_SAMPLE = 28  # What `fast` holds at once for each sample of a cell.
-SMALLEST_SIDE = 24
-TILE_SHARE = 0.4  # Of the budget; the rest is for the cells that are being computed.
+# What `fast` was measured to hold at once for a cell: for each sample, so many bytes and so many copies
+# in the working type; and for each pixel of each component, of which a scene has about a dozen.
+SAMPLE_BYTES, SAMPLE_COPIES = 12, 5
+COMPONENT_BYTES, TYPICAL_RANK = 110, 12
+SMALLEST_SIDE = 24  # Smaller cells would be mostly halo.
+# Shares of the budget. A tile needs its share twice over while it is read or written, but cells then rest.
+TILE_SHARE, CELL_SHARE = 0.2, 0.8
 
 
 @dataclass(frozen=True)
@@ -31,13 +35,13 @@ class Tile:
     reach: Window
 
 
-def fast_cells(shape: tuple[int, int, int], options: Options) -> list[list[Window]]:
-    return cut(Window.whole(shape), _fast_side(shape[2], options))
+def fast_cells(source: Source, options: Options) -> list[list[Window]]:
+    return cut(source.area, _fast_side(source, options))
 
 
 def solver_cells(source: Source, options: Options) -> list[list[Window]]:
     if options.method == "fast":
-        return fast_cells(source.shape, options)
+        return fast_cells(source, options)
     precision = working_dtype(source.cube.dtype).itemsize / np.dtype(np.float32).itemsize
     pixels = _budget(options) / (_paper.bytes_per_sample(options) * precision * source.shape[2])
     if options.method == "reference" or source.area.pixels <= pixels:
@@ -57,20 +61,18 @@ def halo(options: Options) -> int:
     )
 
 
-def thread_count(shape: tuple[int, int, int], options: Options) -> int:
+def thread_count(source: Source, options: Options) -> int:
     """Return the threads to use: all cores, or as many as the budget has room for cells."""
     threads = options.num_threads or available_cores()
-    side = _fast_side(shape[2], options)
-    if options.method != "fast" or max(shape[:2]) <= side:
+    side = _fast_side(source, options)
+    if options.method != "fast" or max(source.area.shape) <= side:
         return threads
-    cell = CELL_BYTES_PER_SAMPLE * (side + 2 * _fast.HALO) ** 2 * shape[2]
-    return int(np.clip((1 - TILE_SHARE) * _budget(options) // cell, 1, threads))
+    return int(np.clip(_cell_pixels(source, options) // (side + 2 * _fast.HALO) ** 2, 1, threads))
 
 
 def tile_pixels(source: Source, options: Options, outputs: int) -> float:
     """Return the pixels of a tile for which `outputs` results are buffered."""
-    # Readers and writers each make one more copy of what passes through them.
-    per_sample = 2 * (np.dtype(source.cube.dtype).itemsize + outputs * source.result_dtype.itemsize)
+    per_sample = np.dtype(source.cube.dtype).itemsize + outputs * source.result_dtype.itemsize
     return TILE_SHARE * _budget(options) / (per_sample * source.shape[2])
 
 
@@ -96,6 +98,13 @@ def _budget(options: Options) -> float:
     return options.max_memory * 2.0**20
 
 
-def _fast_side(bands: int, options: Options) -> int:
-    affordable = np.sqrt((1 - TILE_SHARE) * _budget(options) / (CELL_BYTES_PER_SAMPLE * bands))
-    return min(_fast.cell_side(bands), max(int(affordable) - 2 * _fast.HALO, SMALLEST_SIDE))
+def _cell_pixels(source: Source, options: Options) -> float:
+    """Return the pixels, halos included, that `fast` may work on at once."""
+    bands = source.shape[2]
+    per_sample = SAMPLE_BYTES + SAMPLE_COPIES * working_dtype(source.cube.dtype).itemsize
+    return CELL_SHARE * _budget(options) / (per_sample * bands + COMPONENT_BYTES * min(bands, TYPICAL_RANK))
+
+
+def _fast_side(source: Source, options: Options) -> int:
+    affordable = int(np.sqrt(_cell_pixels(source, options))) - 2 * _fast.HALO
+    return min(_fast.cell_side(source.shape[2]), max(affordable, SMALLEST_SIDE))

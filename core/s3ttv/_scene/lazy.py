@@ -77,7 +77,7 @@ def _same(model: PlaneModel) -> PlaneModel:
 
 
 def _fit(source: Source, index: PlaneIndex, options: Options) -> PlaneModel:
-    with _seceded(), running(layout.thread_count(source.shape, options)) as run:
+    with _seceded(), running(layout.thread_count(source, options)) as run:
         return fit_plane(Plane(source, index, options), run)
 
 

@@ -44,7 +44,7 @@ def session(
 ) -> Iterator[Run]:
     """Provide the run for one call, whose progress starts at 0 and ends at 1."""
     check(source, options, progress=progress, cancel=cancel)
-    with running(layout.thread_count(source.shape, options), progress, cancel) as run:
+    with running(layout.thread_count(source, options), progress, cancel) as run:
         run.progress(0)
         yield run
         if progress is not None:
