@@ -17,6 +17,7 @@ AGREEMENT = 0.75  # The share of a line's segments that must show its stripe.
 COMPANY = 3  # Where a stripe looks like a road, this many must be found before any is believed.
 FEW_BANDS = 8  # With fewer, a line's spectrum hardly tells a stripe from a road.
 FEWEST_LINES = 8
+MANY_LINES = 32  # Enough to measure what is usual among them.
 SHORTEST_LINE = 12
 NEARBY = 15  # The lines that make up a line's wider surroundings.
 

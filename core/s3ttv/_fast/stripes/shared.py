@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import robust
 from ..noise import MANY_BANDS
-from .lines import CERTAIN, COMPANY, THRESHOLD, Lines, consistent, local_spread, narrow
+from .lines import CERTAIN, COMPANY, MANY_LINES, THRESHOLD, Lines, consistent, local_spread, narrow
 
 LARGEST_GAIN = 0.5
 
@@ -68,10 +68,11 @@ def _multiples(
 
 def _foreign(lines: Lines, contrast: np.ndarray, flat: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Tell which lines show even the part of `flat` that no spectrum of the scene has."""
-    shown = robust.midmean(contrast @ lines.split(flat)[1])
-    return (shown * np.sign(size) > CERTAIN * robust.spread(shown * lines.weight[:, 0])) & (
-        lines.bands >= MANY_BANDS
-    )
+    unseen = lines.split(flat)[1]
+    shown = robust.midmean(contrast @ unseen) / max(unseen @ unseen, 1e-12)
+    significant = np.abs(shown) > CERTAIN * robust.spread(shown * lines.weight[:, 0])
+    enough = lines.bands >= MANY_BANDS and len(shown) >= MANY_LINES
+    return significant & (np.abs(shown - size) < 0.3 * np.abs(size)) & enough
 
 
 def _energy(lines: Lines, contrast: np.ndarray, precision: np.ndarray) -> np.ndarray:

@@ -8,9 +8,8 @@ import numpy as np
 from scipy import fft, linalg, ndimage, special
 
 from .. import robust
-from .lines import CERTAIN, FEW_BANDS, NEARBY, THRESHOLD, Lines
+from .lines import CERTAIN, FEW_BANDS, MANY_LINES, NEARBY, THRESHOLD, Lines
 
-FEWEST_LINES = 32  # To measure a pattern in all of them.
 FAINTEST = 0.1  # In noise levels: a weaker pattern is left to be removed with the noise.
 LONGEST_WAVE = 128  # In lines. Slower changes across the scene are lighting or land, never stripes.
 LOOKALIKE = 0.5  # Where the scene can make the same pattern, the lines' two ends must correlate this well.
@@ -63,7 +62,7 @@ def _repeatable_variance(first: np.ndarray, second: np.ndarray, least: float) ->
 
     It is 0 where their correlation is not significant, or is under `least`.
     """
-    if len(first) < FEWEST_LINES:
+    if len(first) < MANY_LINES:
         return np.zeros(first.shape[1])
 
     def ragged(half: np.ndarray) -> np.ndarray:
@@ -96,7 +95,7 @@ def _offsets_beside_scene(
     count, basis = len(waves), lines.basis.astype(float)
     noise = prior + np.eye(len(prior)) / lines.pixels
     scene = 1e4 * np.trace(noise) * basis @ basis.T
-    smooth = fft.idct(np.eye(len(prior), len(prior) // 5), axis=0, norm="ortho")
+    smooth = fft.idct(np.eye(len(prior), len(prior) // 3), axis=0, norm="ortho")
     smooth_noise = np.einsum("bi,bi->i", noise @ smooth, smooth)
     found = np.zeros_like(waves)
     slowest = max(1, 2 * count // LONGEST_WAVE)
@@ -107,7 +106,7 @@ def _offsets_beside_scene(
         # What one band has in excess of its stripes is the scene's.
         other = np.maximum(np.mean(rest**2, axis=0) - by_chance * np.diag(noise), 0)
         # So is a smooth spectrum that the components missed: stripes are ragged across the bands.
-        power = np.maximum(np.mean((rest @ smooth) ** 2, axis=0) - by_chance / 2 * smooth_noise, 0)
+        power = np.maximum(np.mean((rest @ smooth) ** 2, axis=0) - smooth_noise / 2, 0)
         covariance = noise + scene + np.diag(other) + (smooth * power) @ smooth.T
         found[start:stop] = np.linalg.solve(covariance, rest.T).T @ prior
     offset = np.zeros(level.shape, np.float32)

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+import s3ttv
+from scenes import SIGMA, clean_scene, error, noisy_scene, plain_error
+
+
+def share_kept(cube, feature):
+    kept = s3ttv.denoise((cube + feature).astype(np.float32)) - s3ttv.denoise(cube)
+    return np.sum(kept * feature) / np.sum(np.square(feature))
+
+
+def absorption(depth, width=2.5):
+    return -depth * np.exp(-0.5 * ((np.arange(64) - 40) / width) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("place", "spectrum"),
+    [
+        (np.s_[20, 30], absorption(8 * SIGMA)),
+        (np.s_[20:22, 30:32], absorption(4 * SIGMA)),
+        (np.s_[20:22, 30:32], absorption(10 * SIGMA, width=0.4)),
+        (np.s_[20, 30], 4 * SIGMA * np.sin(np.arange(64))),
+        (np.s_[20:32, 30:42], absorption(1.5 * SIGMA)),
+    ],
+    ids=["one pixel", "four pixels", "one band", "ragged spectrum", "faint plume"],
+)
+def test_a_rare_spectrum_survives(place, spectrum):
+    feature = np.zeros(clean_scene().shape)
+    feature[place] = spectrum
+    assert share_kept(noisy_scene(), feature) > 0.75
+
+
+@pytest.mark.parametrize("bands", [1, 3, 64])
+@pytest.mark.parametrize("striped", [False, True])
+def test_a_one_pixel_road_along_the_stripes_survives(bands, striped):
+    clean, cube = clean_scene(bands), noisy_scene(bands)
+    if striped:
+        cube[:, [5, 22, 61, 77], bands // 2] += 0.2
+    road = np.zeros_like(clean)
+    road[:, 44] = np.quantile(clean, 0.98, axis=(0, 1)) - clean[:, 44]
+    assert share_kept(cube, road) > 0.85
+
+
+@pytest.mark.parametrize("bands", [1, 3, 10, 64])
+def test_a_clean_image_comes_back_almost_unchanged(bands):
+    clean = clean_scene(bands)
+    parts = s3ttv.restore(clean)
+    assert error(parts.image, clean) < 0.05 * clean.std()
+    assert not parts.stripes.any()
+
+
+def test_a_grid_of_fields_is_not_destriped():
+    y, x = np.ogrid[:120, :132]
+    spectra = np.random.default_rng(0).random((2, 20))
+    fields = spectra[(y // 10 + x // 12) % 2]
+    assert not s3ttv.restore(fields + np.random.default_rng(1).normal(0, 0.05, fields.shape)).stripes.any()
+
+
+def test_band_means_are_kept():
+    cube = noisy_scene()
+    np.testing.assert_allclose(
+        s3ttv.denoise(cube).mean(axis=(0, 1)), cube.mean(axis=(0, 1)), atol=SIGMA / 500
+    )
+
+
+def test_saturated_highlights_are_signal_even_among_impulses():
+    cube = np.minimum(noisy_scene(), 1)
+    cube[np.random.default_rng(0).random(cube.shape) < 0.02] = 1
+    cube[10:12, 10:12] = cube[50, 60] = 1
+    image = s3ttv.denoise(cube)
+    assert min(image[10:12, 10:12].mean(), image[50, 60].mean()) > 0.95
+
+
+def test_an_undeclared_blank_collar_stays_blank_and_leaves_no_halo():
+    cube = noisy_scene()
+    cube[:, :25] = -9999
+    image = s3ttv.denoise(cube)
+    np.testing.assert_array_equal(image[:, :25], -9999)
+    assert error(image[:, 25:27], clean_scene()[:, 25:27]) < 1.5 * plain_error()

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import s3ttv
+from scenes import SIGMA, clean_scene, error, noise_like, noisy_scene, plain_error
+
+
+@pytest.mark.parametrize(("bands", "gain"), [(1, 1.7), (3, 2), (10, 3), (31, 4), (64, 5)])
+def test_gaussian_noise_is_measured_and_removed(bands, gain):
+    parts = s3ttv.restore(noisy_scene(bands))
+    assert np.median(parts.report.noise) == pytest.approx(SIGMA, rel=0.1)
+    assert (parts.report.noise_model, parts.report.stripe_direction) == ("gaussian", "none")
+    assert error(parts.image, clean_scene(bands)) < SIGMA / gain
+
+
+def test_each_band_gets_its_own_level():
+    levels = np.random.default_rng(0).uniform(0.005, 0.05, 64)
+    report = s3ttv.fit(clean_scene() + levels * noise_like(clean_scene())).report
+    np.testing.assert_allclose(report.noise, levels, rtol=0.15)
+
+
+@pytest.mark.parametrize("bands", [3, 64])
+@pytest.mark.parametrize("stuck", [True, False])
+def test_impulses_are_counted_and_removed(bands, stuck):
+    rng = np.random.default_rng(1)
+    cube = noisy_scene(bands)
+    hit = rng.random(cube.shape) < 0.04
+    cube[hit] = rng.choice([-0.5, 1.5], hit.sum()) + (0 if stuck else rng.uniform(-0.3, 0.3, hit.sum()))
+    parts = s3ttv.restore(cube)
+    assert parts.report.impulse_rate == pytest.approx(0.04, abs=0.005)
+    assert error(parts.image, clean_scene(bands)) < (1.2 if bands > 3 or stuck else 2) * plain_error(bands)
+    assert not s3ttv.restore(cube, impulses=False).sparse.any()
+
+
+@pytest.mark.parametrize(("bands", "photons"), [(3, 200), (64, 3), (64, 200)])
+def test_photon_counts_are_detected_and_keep_their_totals(bands, photons):
+    clean = photons * clean_scene(bands, 128, 160) ** 2 * 4
+    counts = np.random.default_rng(2).poisson(clean)
+    parts = s3ttv.restore(counts)
+    assert parts.report.noise_model == "poisson"
+    assert parts.report.impulse_rate < 1e-3
+    np.testing.assert_allclose(parts.image.sum(axis=(0, 1)), counts.sum(axis=(0, 1)), rtol=0.01)
+    assert error(parts.image, clean) < error(s3ttv.denoise(counts, noise="gaussian"), clean)
+
+
+def test_the_noise_model_can_be_forced():
+    assert s3ttv.fit(noisy_scene(), noise="poisson").report.noise_model == "poisson"
+
+
+@pytest.mark.parametrize("blur", [(0.7, 0.7, 0), (0, 0, 0.8)], ids=["pixels", "bands"])
+def test_noise_that_resampling_has_correlated_is_still_seen(blur):
+    noise = ndimage.gaussian_filter(noise_like(clean_scene(128)), blur)
+    parts = s3ttv.restore(clean_scene(128) + SIGMA * noise / noise.std())
+    assert np.median(parts.report.noise) == pytest.approx(SIGMA, rel=0.15)
+    assert error(parts.image, clean_scene(128)) < SIGMA / 2.5
+    assert any("resampling" in warning for warning in parts.report.warnings)
+
+
+def test_bands_of_noise_copies_and_holes_spoil_no_other_band():
+    cube = noisy_scene()
+    cube[..., 10:14] = 5 * noise_like(cube, seed=3)[..., :4]
+    cube[..., 21] = cube[..., 20]
+    cube[:40, :, 40:52] = np.nan
+    others = np.r_[:10, 14:20, 22:40, 52:64]
+    assert error(s3ttv.denoise(cube)[..., others], clean_scene()[..., others]) < 1.3 * plain_error()
+
+
+def test_more_strength_is_smoother_and_none_keeps_the_noise():
+    cube = noisy_scene()
+    roughness = [np.diff(s3ttv.denoise(cube, strength=each), axis=0).std() for each in (0, 0.5, 1, 3)]
+    assert roughness == sorted(roughness, reverse=True)
+    assert roughness[0] == pytest.approx(np.diff(cube, axis=0).std(), rel=1e-3)
+
+
+def test_a_given_rank_is_used():
+    assert s3ttv.fit(noisy_scene(), rank=2).report.rank == 2
+
+
+def test_too_few_pixels_are_a_reason_for_doubt():
+    parts = s3ttv.restore(noisy_scene(200)[:10, :12])
+    assert any("only 120 pixels" in warning for warning in parts.report.warnings)
+    assert error(parts.image, clean_scene(200)[:10, :12]) < SIGMA / 2
