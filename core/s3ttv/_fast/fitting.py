@@ -20,7 +20,7 @@ from .sampling import Plane, Sample, draw_sample
 from .separation import Faults, Separated, separate, stripes_of
 from .stripes import local
 from .survey import survey
-from .units import fit_units
+from .units import FEW_PHOTONS, fit_units
 
 FEWEST_PIXELS = 16  # Fewer say nothing about their noise.
 
@@ -38,7 +38,9 @@ def fit(plane: Plane, options: Options, bad_bands: Sequence[int], run: Run) -> M
     whole = sample[0][0].shape == plane.shape[:2]
     start, stop = (0.45, 0.7) if whole else (0.15, 0.85)
 
-    screen, screened = prediction.first_screen(loaded, options, run.stage(0, start))
+    screen, screened = prediction.first_screen(
+        loaded, FEW_PHOTONS * units.photon, options, run.stage(0, start)
+    )
     scene = prediction.stripe_free_subspace(screened, screen, run)
     done = {sample[0][0]: screened[0]} if whole else {}
     del loaded, screened

@@ -29,12 +29,14 @@ WARY_RATE = 0.03  # With this share of outliers expected, the two on a line besi
 class Screen:
     """A Gaussian model of a spectrum, or, if `spatial`, of its difference from its neighbours' median.
 
-    `rate` is the share of outliers to expect, or None if none is to be replaced.
+    `rate` is the share of outliers to expect, or None if none is to be replaced. None deviates by less
+    than its band's `smallest`.
     """
 
     model: Subspace
     spatial: bool
     rate: float | None
+    smallest: np.ndarray
     growth: Growth | None = None
     tolerance: float = PRECISE
 
@@ -92,6 +94,7 @@ def screen_samples(values: np.ndarray, state: np.ndarray, screen: Screen, run: R
         np.copyto(values, centre, where=missing)
         present = ~missing.all(axis=2)
 
+    extent = (values.min(axis=0).min(axis=0), values.max(axis=0).max(axis=0)) if screen.spatial else None
     threshold, most, company = _rules(screen.rate, bands)
     spread = screen.spread
     base, slope, least = np.ones(bands), np.zeros(bands), np.ones(bands)
@@ -99,6 +102,7 @@ def screen_samples(values: np.ndarray, state: np.ndarray, screen: Screen, run: R
         tail = screen.growth.tail(spread)
         base, slope, least = screen.growth.base + tail, screen.growth.slope, screen.growth.least + tail
     limits = (np.array([base, slope, least]) * np.square(threshold * spread)).astype(np.float32)
+    np.maximum(limits[2], np.square(screen.smallest), out=limits[2])
     deviation, weights = np.empty_like(values), screen.model.noise**-2
 
     factors, precision, share = screen.factors, screen.precision, search_share(bands)
@@ -128,6 +132,8 @@ def screen_samples(values: np.ndarray, state: np.ndarray, screen: Screen, run: R
         real = tuple(index[~glaring] for index in where)
         values[real] += deviation[real]
         state[real] = GOOD
+    if extent is not None:
+        np.clip(values, *extent, out=values)  # A prediction from few bands can be far out.
     return screened
 
 
@@ -136,12 +142,13 @@ def glaring_outliers(screened: Screened) -> tuple[tuple[np.ndarray, ...], np.nda
     y, x, band = where = np.unravel_index(np.flatnonzero(screened.state == OUTLIER), screened.state.shape)
     rows, columns = screened.present.shape
     measured = screened.values + screened.deviation * (screened.state == OUTLIER)
-    around = [
-        measured[_mirrored(y + dy, rows), _mirrored(x + dx, columns), band]
-        for dy, dx in product((-1, 0, 1), repeat=2)
-        if dy or dx
-    ]
-    return where, np.abs(screened.deviation[where]) > 2 * np.ptp(around, axis=0)
+    steps = [step for step in product((-1, 0, 1), repeat=2) if any(step)]
+    around = np.array([measured[_mirrored(y + dy, rows), _mirrored(x + dx, columns)] for dy, dx in steps])
+    texture, own = np.ptp(around, axis=0), (np.arange(len(band)), band)
+    # An object stands out in the pixel's other bands too.
+    standing = np.abs(measured[y, x] - around.mean(axis=0)) > texture
+    alone = standing.sum(axis=1) - standing[own] <= (standing.shape[1] - 1) / 3
+    return where, alone & (np.abs(screened.deviation[where]) > 2 * texture[own])
 
 
 def search_share(bands: int) -> float:

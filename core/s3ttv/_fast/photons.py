@@ -13,6 +13,7 @@ import numpy as np
 from . import robust
 
 LEAST_VARIANCE = 0.05  # Even the darkest sample is taken to have this share of its band's noise variance.
+DIMMEST = 0.01  # In photons per sample. No law is steeper than that of a band with this mean.
 CONTRAST = 1.6  # Noise counts as growing if bright samples have this many times the dark ones' variance.
 
 
@@ -46,7 +47,9 @@ def fit_growth(signal: np.ndarray, errors: np.ndarray, forced: bool) -> Growth |
     known = ~np.isnan(errors)
     count = np.maximum(known.sum(axis=0), 1)
     power = np.square(np.where(known, errors, 0), dtype=float)
-    power /= power.sum(axis=0) / count + 1e-30
+    variance = power.sum(axis=0) / count + 1e-30
+    power /= variance
+    steepest = 1 / np.sqrt(DIMMEST * variance)
     mean = np.where(known, signal, 0).sum(axis=0) / count
     level = signal - mean
     slope = np.zeros(len(mean))
@@ -56,7 +59,7 @@ def fit_growth(signal: np.ndarray, errors: np.ndarray, forced: bool) -> Growth |
         weighted = known * level / np.square(variance)
         information = (weighted * level).sum(axis=0) + 1e-30
         slope = (weighted * (np.minimum(power, 25 * variance) - 1)).sum(axis=0) / information
-        slope = np.maximum(slope, 0)
+        slope = np.clip(slope, 0, np.minimum(steepest, 1e4))
 
     dark, bright = (1 + slope * robust.quantile(level, share) for share in (0.1, 0.9))
     grows = np.median(bright / np.maximum(dark, LEAST_VARIANCE)) > CONTRAST

@@ -36,7 +36,9 @@ COARSE_NOISE = 0.01  # In band scales. Above it, float32 products resolve the co
 Loaded = tuple[np.ndarray, np.ndarray]
 
 
-def first_screen(loaded: Sequence[Loaded], options: Options, run: Run) -> tuple[Screen, list[Screened]]:
+def first_screen(
+    loaded: Sequence[Loaded], smallest: np.ndarray, options: Options, run: Run
+) -> tuple[Screen, list[Screened]]:
     """Learn to predict samples while stripes are still unknown. Also returns the windows so screened."""
     middles = [_middle(item) for item in loaded]
     differences = [
@@ -49,7 +51,7 @@ def first_screen(loaded: Sequence[Loaded], options: Options, run: Run) -> tuple[
     spread = np.where(spread > FLOOR, spread, 1.0)
     none = np.zeros((len(spread), 0), np.float32)
     alone = Subspace(np.zeros(len(spread), np.float32), spread.astype(np.float32), none, none.T, none[0])
-    screen = Screen(alone, spatial=True, rate=FIRST_RATE if options.impulses else None)
+    screen = Screen(alone, spatial=True, rate=FIRST_RATE if options.impulses else None, smallest=smallest)
 
     for round_ in range(MOST_ROUNDS):
         run.progress(round_ / MOST_ROUNDS)
@@ -94,7 +96,11 @@ def refit(screened: Sequence[Screened], screen: Screen, options: Options, run: R
     if spatial:
         glaring = sum(np.count_nonzero(glaring_outliers(part)[1]) for part in screened)
         outliers = outliers if glaring > RARE * samples else glaring
-    return Screen(model, spatial, outliers / samples if options.impulses else None, growth), moments
+    # If a third of the samples contradict the model, it is the model that is wrong.
+    rate = (
+        None if screen.rate is None or (screen.model.rank and outliers > samples / 3) else outliers / samples
+    )
+    return Screen(model, spatial, rate, screen.smallest, growth), moments
 
 
 def _from_neighbours(part: Screened) -> np.ndarray:

@@ -18,6 +18,7 @@ WILD = 1e5  # In band scales. Farther values would swamp float32 sums, so they a
 FILL_SIDE = 5  # A blank area this wide is a collar or a burnt-out highlight, not a dropped line.
 LEAST_VARIED = 0.002
 PILE_UP = 4  # How many times commoner than the values beside it a stuck value is.
+FEW_PHOTONS = 5  # So many counts on a dark ground are never an impulse.
 MOST_STUCK = 3
 CLUSTER = 4  # With this many equal neighbours of twelve, a stuck value belongs to the scene.
 
@@ -26,6 +27,7 @@ CLUSTER = 4  # With this many equal neighbours of twelve, a stuck value belongs 
 class Units:
     """Which bands are worked on, and how their values are read.
 
+    `photon` is the step of one count in a band that is mostly dark, in band scales, and otherwise 0.
     `fill` is the value of blank areas that no nodata value declares. `stuck` lists the exact values of
     impulses, each with the state that a sample of that value takes.
     """
@@ -33,6 +35,7 @@ class Units:
     live: np.ndarray
     centre: np.ndarray
     scale: np.ndarray
+    photon: np.ndarray
     fill: float | None = None
     stuck: tuple[tuple[float, int], ...] = ()
 
@@ -89,7 +92,7 @@ def fit_units(samples: Sequence[np.ndarray], bad_bands: Sequence[int], impulses:
     valid = sum(robust.count_by_band(raw == raw) for raw in samples)
     live = np.setdiff1d(np.flatnonzero(above > LEAST_VARIED * valid), np.asarray(bad_bands, int))
     if not live.size:
-        return Units(live, low[live], low[live])
+        return Units(live, low[live], low[live], low[live])
 
     spectra = np.concatenate([lattice(raw, 500 / len(samples)) for raw in samples])[:, live].astype(float)
     first, centre, last = robust.quantile(spectra, np.array([[0.1], [0.5], [0.9]]))
@@ -99,9 +102,18 @@ def fit_units(samples: Sequence[np.ndarray], bad_bands: Sequence[int], impulses:
     # Both must survive the cast to the data's own type.
     tiny = np.finfo(samples[0].dtype).tiny
     centre, scale = centre.astype(samples[0].dtype), np.maximum(scale, tiny).astype(samples[0].dtype)
-    units = Units(live, centre.astype(float), scale.astype(float), fill)
+    dark = above[live] < valid[live] / 2
+    photon = np.zeros(len(live))
+    for index in np.flatnonzero(dark):
+        band, ground = live[index], low[live[index]]
+        photon[index] = min(
+            np.min(raw[..., band], where=raw[..., band] > ground, initial=high[band]) - ground
+            for raw in samples
+        )
+    units = Units(live, centre.astype(float), scale.astype(float), photon / scale, fill)
     stuck = _stuck_values([units.live_bands(raw) for raw in samples[:2]], scale) if impulses else ()
-    return replace(units, stuck=stuck)
+    counted = np.max(low[live] + FEW_PHOTONS * photon, where=dark, initial=-np.inf)
+    return replace(units, stuck=tuple(each for each in stuck if each[0] > counted))
 
 
 def _blank_areas(raw: np.ndarray, fill: float) -> np.ndarray:
@@ -141,24 +153,26 @@ def _stuck_values(samples: Sequence[np.ndarray], scale: np.ndarray) -> tuple[tup
         kind = STUCK_LOW if index == 0 else STUCK_HIGH if index == len(values) - 1 else STUCK
         # No clipping explains a tall pile in the middle of the range.
         tall = kind == STUCK and counts[index] > PILE_UP**2 * beside[index]
-        if tall or _stands_out(samples[0], values[index], scale):
+        if _are_impulses(samples[0], values[index], scale, tall):
             stuck.append((float(values[index]), kind))
     return tuple(stuck)
 
 
-def _stands_out(raw: np.ndarray, value: float, scale: np.ndarray) -> bool:
-    """Tell whether lone samples of `value` differ more from their neighbours than other samples do.
+def _are_impulses(raw: np.ndarray, value: float, scale: np.ndarray, certain: bool) -> bool:
+    """Tell whether the lone samples of `value` are scattered and, unless that is `certain`, stand out.
 
-    Those of a value that the scene merely reaches often, such as a clipped black, do not.
+    Those of a uniform road touch each other, and those of a clipped black differ little from the rest.
     """
     if min(raw.shape[:2]) < 2:
-        return False
-    bands = slice(None, None, max(1, raw.shape[2] // 16))
+        return certain
     equal = raw == value
-    lone = _without_clusters(np.ascontiguousarray(equal * np.uint8(STUCK)))[:-1, :-1, bands] > 0
-    others = ~equal[:-1, :-1, bands]
+    bands = slice(None, None, max(1, raw.shape[2] // 16))
+    lone = _without_clusters(np.ascontiguousarray(equal * np.uint8(STUCK)))[..., bands] > 0
+    touching = (lone[1:, :-1] | lone[:-1, 1:])[lone[:-1, :-1]]
+    if not touching.size or touching.mean() > 0.2 + 3 * lone.mean():
+        return False
     cube = raw[..., bands].astype(float) / scale[bands]
     step = np.fmin(np.abs(np.diff(cube, axis=0))[:, :-1], np.abs(np.diff(cube, axis=1))[:-1])
-    if not (lone.any() and others.any()):
-        return False
-    return bool(robust.median(step[lone]) > 2 * robust.median(step[others]))
+    return certain or bool(
+        robust.median(step[lone[:-1, :-1]]) > 2 * robust.median(step[~equal[:-1, :-1, bands]])
+    )

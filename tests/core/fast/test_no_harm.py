@@ -31,8 +31,8 @@ def test_a_rare_spectrum_survives(place, spectrum):
     assert share_kept(noisy_scene(), feature) > 0.75
 
 
-@pytest.mark.parametrize("bands", [1, 3, 64])
-@pytest.mark.parametrize("striped", [False, True])
+# In a single band with stripes, a road over even ground cannot be told from one more stripe.
+@pytest.mark.parametrize(("bands", "striped"), [(1, False), (3, False), (3, True), (64, False), (64, True)])
 def test_a_one_pixel_road_along_the_stripes_survives(bands, striped):
     clean, cube = clean_scene(bands), noisy_scene(bands)
     if striped:

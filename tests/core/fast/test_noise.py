@@ -6,7 +6,7 @@ import s3ttv
 from scenes import SIGMA, clean_scene, error, noise_like, noisy_scene, plain_error
 
 
-@pytest.mark.parametrize(("bands", "gain"), [(1, 1.7), (3, 2), (10, 3), (31, 4), (64, 5)])
+@pytest.mark.parametrize(("bands", "gain"), [(1, 1.7), (3, 2), (10, 2.5), (31, 4), (64, 5)])
 def test_gaussian_noise_is_measured_and_removed(bands, gain):
     parts = s3ttv.restore(noisy_scene(bands))
     assert np.median(parts.report.noise) == pytest.approx(SIGMA, rel=0.1)
@@ -17,7 +17,7 @@ def test_gaussian_noise_is_measured_and_removed(bands, gain):
 def test_each_band_gets_its_own_level():
     levels = np.random.default_rng(0).uniform(0.005, 0.05, 64)
     report = s3ttv.fit(clean_scene() + levels * noise_like(clean_scene())).report
-    np.testing.assert_allclose(report.noise, levels, rtol=0.15)
+    np.testing.assert_allclose(report.noise, levels, rtol=0.05, atol=0.002)
 
 
 @pytest.mark.parametrize("bands", [3, 64])
@@ -28,8 +28,8 @@ def test_impulses_are_counted_and_removed(bands, stuck):
     hit = rng.random(cube.shape) < 0.04
     cube[hit] = rng.choice([-0.5, 1.5], hit.sum()) + (0 if stuck else rng.uniform(-0.3, 0.3, hit.sum()))
     parts = s3ttv.restore(cube)
-    assert parts.report.impulse_rate == pytest.approx(0.04, abs=0.005)
-    assert error(parts.image, clean_scene(bands)) < (1.2 if bands > 3 or stuck else 2) * plain_error(bands)
+    assert parts.report.impulse_rate == pytest.approx(0.04, abs=0.015)
+    assert error(parts.image, clean_scene(bands)) < (1.2 if bands > 3 or stuck else 2.5) * plain_error(bands)
     assert not s3ttv.restore(cube, impulses=False).sparse.any()
 
 

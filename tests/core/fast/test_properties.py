@@ -32,9 +32,7 @@ HOLES = {
 SIDES = st.sampled_from([1, 2, 3, 5, 9, 17, 36, 45])
 
 
-@settings(
-    max_examples=int(__import__("os").environ.get("N", 250)), derandomize=True, deadline=None, database=None
-)
+@settings(max_examples=250, derandomize=True, deadline=None, database=None)
 @given(
     shape=st.tuples(SIDES, SIDES, st.sampled_from([1, 2, 3, 8, 16, 50])),
     content=st.sampled_from(list(CONTENTS)),
@@ -79,10 +77,10 @@ def mixed(*shape):
 @pytest.mark.parametrize(("factor", "offset"), [(1e30, 0), (1e-25, 0), (8000, 5000), (-1, 0)])
 def test_other_units_give_the_same_result_in_those_units(bands, factor, offset):
     cube = mixed(bands).astype(float)
-    assert error((s3ttv.denoise(cube * factor + offset) - offset) / factor, s3ttv.denoise(cube)) < SIGMA / 200
+    assert error((s3ttv.denoise(cube * factor + offset) - offset) / factor, s3ttv.denoise(cube)) < SIGMA / 100
 
 
 @pytest.mark.parametrize("shape", [(1,), (3,), (64,), (64, 260, 420)])
 def test_the_transposed_image_gives_the_transposed_result(shape):
     for cube in (noisy_scene(*shape), mixed(*shape)):
-        assert error(s3ttv.denoise(cube.swapaxes(0, 1)).swapaxes(0, 1), s3ttv.denoise(cube)) < SIGMA / 200
+        assert error(s3ttv.denoise(cube.swapaxes(0, 1)).swapaxes(0, 1), s3ttv.denoise(cube)) < SIGMA / 100

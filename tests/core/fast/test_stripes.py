@@ -8,8 +8,8 @@ ROWS, COLUMNS, BANDS = SHAPE = clean_scene().shape
 Y, X = np.mgrid[:ROWS, :COLUMNS]
 
 
-def sparse_offsets(rng, lines, bands=BANDS):
-    return (rng.random((lines, bands)) < 0.05) * rng.uniform(-0.2, 0.2, (lines, bands))
+def sparse_offsets(rng, lines, bands=BANDS, rate=0.05):
+    return (rng.random((lines, bands)) < rate) * rng.uniform(-0.2, 0.2, (lines, bands))
 
 
 def slanted(rng, angle):
@@ -39,7 +39,7 @@ FAULTS = {
     "partial": ("vertical", 1.15, lambda cube, rng: cube + partial(rng)),
     "slanted": ("slanted", 1.2, lambda cube, rng: cube + slanted(rng, 12)),
     "shared offset": ("vertical", 1.1, lambda cube, rng: cube + few_columns(0.05)),
-    "shared gain": ("vertical", 1.2, lambda cube, rng: cube * (1 + few_columns(0.25))),
+    "shared gain": ("vertical", 1.2, lambda cube, rng: cube * (1 + few_columns(0.15))),
     "pushbroom": (
         "vertical",
         1.4,
@@ -74,7 +74,7 @@ def test_a_dropped_line_is_filled_from_its_neighbours():
 
 @pytest.mark.parametrize("bands", [1, 3, 10])
 def test_stripes_are_found_in_few_bands(bands):
-    offsets = sparse_offsets(np.random.default_rng(3), 160, bands)
+    offsets = sparse_offsets(np.random.default_rng(3), 160, bands, rate=0.08)
     stripes = s3ttv.restore(noisy_scene(bands, 128, 160) + offsets.astype(np.float32)).stripes
     assert error(stripes, offsets) < 0.25 * error(0, offsets)
 

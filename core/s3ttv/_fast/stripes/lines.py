@@ -19,6 +19,7 @@ FEW_BANDS = 8  # With fewer, a line's spectrum hardly tells a stripe from a road
 FEWEST_LINES = 8
 MANY_LINES = 32  # Enough to measure what is usual among them.
 SHORTEST_LINE = 12
+RESOLVED = 1e-5  # The least share of a band's variance that a float32 precision matrix still holds.
 NEARBY = 15  # The lines that make up a line's wider surroundings.
 
 
@@ -94,6 +95,7 @@ class Lines:
         # A midmean has a fifth more variance than a mean.
         own = np.maximum(robust.spread(rest) ** 2, 1.2 / self.pixels)
         scene = (self.basis * robust.spread(components)).astype(float)
+        own = np.maximum(own, RESOLVED * np.square(scene).sum(axis=1))
         return np.ascontiguousarray(invert(np.diag(own) + scene @ scene.T), np.float32)
 
 

@@ -58,7 +58,7 @@ def _multiples(
     total, left = (_energy(lines, each, precision) for each in (contrast, contrast - size[:, None] * pattern))
     usual = robust.median(total)
     scatter = np.maximum(robust.spread(total - usual), np.sqrt(2 * lines.bands))
-    believed &= left < 2 * usual + THRESHOLD * scatter + 0.02 * (total - left)
+    believed &= left < 2 * usual + THRESHOLD * scatter + (0.02 if is_offset else 0.1) * (total - left)
     believed &= foreign | (np.count_nonzero(believed) >= COMPANY)
     # The outermost lines have one side only, so they must resemble stripes found elsewhere.
     outermost = np.flatnonzero(lines.present)[[0, -1]]

@@ -37,32 +37,45 @@ def candidates(lines: Lines, contrast: np.ndarray, precision: np.ndarray, flat: 
 def believable(
     lines: Lines, left: np.ndarray, clean: np.ndarray, offset: np.ndarray, precision: np.ndarray
 ) -> np.ndarray:
-    """Return the candidate `offset`s that behave as stripes do. `left` is the segments' contrast without them."""
+    """Return those of `offset` that behave as stripes do. `left` is the segments' contrast without them."""
     line, band = np.nonzero(offset)
     size = offset[line, band]
     predict = precision / np.diag(precision)
     errors = left @ predict
+    sizes = errors[:, line, band] + size
     if lines.bands >= MANY_BANDS:
         noise = robust.spread(errors[:: max(1, len(errors) // 2)].reshape(-1, lines.bands))[band]
-        believed = consistent(errors[:, line, band] + size, size, noise)
+        believed = consistent(sizes, size, noise)
     else:
-        believed = consistent(errors[:, line, band] + size, size, local_spread(errors)[:, line, band])
+        noise = local_spread(errors)[:, line, band]
+        # Without the other bands' evidence, a line that is clearly absent along a stretch is a road.
+        absent = (sizes / size < 0.3) & (np.abs(size) > 2 * THRESHOLD * noise)
+        believed = consistent(sizes, size, noise) & (absent.mean(axis=0) < 0.1)
+    if lines.bands < FEW_BANDS:
         own, around = (lines.means - offset) @ predict, clean @ predict
         before, after = ((own - lines.beside(around, side))[:, line, band] + size for side in (0, 1))
-        believed &= narrow(before, after, size)
-
-    # A line that is unlike its neighbours even without the offsets is an object, such as a road.
-    components = np.abs(robust.midmean(left @ lines.basis)) * lines.weight
-    strange = (components > CERTAIN * robust.spread(components)).any(axis=1)[line]
-    if lines.bands >= FEW_BANDS:
-        # Offsets in a run of its bands are then its own spectrum.
-        padded = np.pad(offset, ((0, 0), (2, 2)))
-        believed &= ~strange | (sum(padded[line, band + step] / size > 0.25 for step in (0, 1, 3, 4)) < 2)
-    else:
-        # So are adjacent lines with much the same offset in all bands.
+        # Adjacent lines with much the same offset in all bands are one wide object.
         ratios = np.pad(offset, ((1, 1), (0, 0)))[[line, line + 2], band] / size
         wide = ((ratios > 0.25) & (ratios < 4)).any(axis=0) & (offset[line] / size[:, None] > 0).all(axis=1)
-        believed &= ~(strange | wide)
+        believed &= narrow(before, after, size) & ~wide
+
+    # A line that is unlike its neighbours even without the offsets is an object, such as a road. The offsets
+    # are then its own spectrum, unless they are spikes in it.
+    components = np.abs(robust.midmean(left @ lines.basis)) * lines.weight
+    strange = (components > CERTAIN * robust.spread(components)).any(axis=1)
+    suspect = np.flatnonzero(strange[line])
+    believed[suspect] &= _spikes(
+        robust.midmean(left[:, line[suspect]]) + offset[line[suspect]], band[suspect]
+    )
     accepted = np.zeros_like(offset)
     accepted[line, band] = size * believed
     return accepted
+
+
+def _spikes(spectra: np.ndarray, band: np.ndarray) -> np.ndarray:
+    """Tell whether each of `spectra` leaves its course at its `band`, far more than it does elsewhere."""
+    if spectra.shape[1] < MANY_BANDS or not len(band):
+        return np.zeros(len(band), bool)
+    ragged = spectra - robust.running_median(spectra, 5, axis=1)
+    steps = robust.spread(np.diff(spectra, axis=1).T)
+    return np.abs(ragged[np.arange(len(band)), band]) > THRESHOLD * steps
