@@ -61,11 +61,12 @@ def _finish(sample: Sample, faults: Faults, options: Options, run: Run) -> Model
     parts = separated(faults)
     screened = [part.screened for part in parts]
     # Most scenes have no further stripes, so the next step is begun while they are sought.
-    extended, (screen, moments) = both(
+    extended, refitted = both(
         run,
         lambda: _with_local_stripes(screened, faults, options),
         lambda: prediction.refit(screened, faults.screen, options, run),
     )
+    screen, moments = refitted
     for round_ in range(prediction.MOST_ROUNDS):
         run.progress(round_ / prediction.MOST_ROUNDS)
         if extended is None and prediction.settled(faults.screen, screen):
@@ -84,13 +85,12 @@ def _rates(sample: Sample, parts: Sequence[Separated], faults: Faults, signal: S
     valid = striped = good = 0
     for (window, _), part in zip(sample, parts, strict=True):
         known = part.screened.state != MISSING
-        valid += np.count_nonzero(known)
-        good += np.count_nonzero(part.screened.state == GOOD)
+        valid += int(np.count_nonzero(known))
+        good += int(np.count_nonzero(part.screened.state == GOOD))
         stripes = stripes_of(signal.subspace.mean, part, window, faults)
         if stripes is not None:
-            striped += np.count_nonzero(
-                known & (np.abs(stripes) > (VISIBLE * signal.noise).astype(np.float32))
-            )
+            visible = np.abs(stripes) > (VISIBLE * signal.noise).astype(np.float32)
+            striped += int(np.count_nonzero(known & visible))
     return float(striped / valid), float(1 - good / valid)
 
 

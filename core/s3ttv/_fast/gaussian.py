@@ -33,7 +33,7 @@ def remove_noise(
     residual /= level
     level = np.broadcast_to(level, shape)
     striped = [int(not each.down) for each in model.faults.directions if each.stripes is not None]
-    clean, (pixels, share) = both(
+    clean, sharp = both(
         run,
         lambda: _clean_components(images, variance * np.float32(strength**2), signal, origin, run),
         lambda: rare.sharp_features(residual, signal.probes, signal.correlation, striped),
@@ -41,6 +41,7 @@ def remove_noise(
     result = np.matmul(clean.reshape(subspace.rank, -1).T, subspace.synthesis, out=projected).reshape(shape)
     result += subspace.mean
 
+    pixels, share = sharp
     removed = (values[pixels] - result[pixels]) / level[pixels]
     result[pixels] += share * rare.without_noise(removed) * level[pixels]
     residual[pixels] *= 1 - share
@@ -48,7 +49,7 @@ def remove_noise(
     result[pixels] += spectra * level[pixels]
 
     # Giving back and weighting are not linear, and must not move a band's mean.
-    weights = measured.ravel() / np.float32(max(np.count_nonzero(measured), 1))
+    weights = measured.ravel() / np.float32(max(int(measured.sum()), 1))
     drift = weights @ values.reshape(-1, shape[2]) - weights @ result.reshape(-1, shape[2])
     result += np.clip(drift, -LARGEST_DRIFT * subspace.noise, LARGEST_DRIFT * subspace.noise)
     return result

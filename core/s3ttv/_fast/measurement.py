@@ -85,7 +85,7 @@ def measure(
     if growth is not None:
         residuals /= np.sqrt(growth.at(spectra - residuals * subspace.noise) + growth.tail(subspace.noise))
     probes = fit_probes(residuals, pairs, coarse, subspace)
-    warnings = _doubts(moments.count, subspace, correlation.any(axis=0)[1] or between_bands is not None)
+    warnings = _doubts(moments.count, subspace, bool(correlation[:, 1].any()) or between_bands is not None)
     return Signal(
         subspace, growth, correlation, probes, np.maximum(mean_levels, noise.FLOOR), power, warnings
     )
@@ -123,7 +123,7 @@ def _noise(
 
 
 def _weights(screened: Sequence[Screened], growth: Growth) -> tuple[list[np.ndarray], np.ndarray, float]:
-    """Return weights that even out the pixels' noise, each band's weighted variance, and what is left uneven."""
+    """Return weights that even out the pixels' noise, the bands' weighted variances, and their unevenness."""
     weights, variances = [], []
     for part in screened:
         variance = growth.at(part.values - part.deviation)
@@ -146,8 +146,8 @@ def _doubts(pixels: float, subspace: Subspace, correlated: bool) -> tuple[str, .
         doubts.append(f"The noise was estimated from only {pixels:.0f} pixels, and may be far off.")
     if bands >= MANY_BANDS and subspace.rank > 0.6 * bands:
         doubts.append(
-            f"The {bands} bands predict each other poorly ({subspace.rank} components), so the noise estimate "
-            "is not to be trusted. Check the channel axis, and look at the residual."
+            f"The {bands} bands predict each other poorly ({subspace.rank} components), so the noise "
+            "estimate is not to be trusted. Check the channel axis, and look at the residual."
         )
     if correlated:
         doubts.append(

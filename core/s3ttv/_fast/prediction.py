@@ -25,12 +25,13 @@ from .impulses import (
 )
 from .noise import FLOOR, MANY_BANDS, Moments
 from .photons import Growth, fit_growth
-from .sampling import lattice
+from .sampling import lattice, middle
 from .subspace import Subspace, fit_subspace
 
 MOST_ROUNDS = 6
 SETTLED = 0.1  # The relative change of the prediction errors at which another round gains nothing.
-FIRST_RATE = 0.01
+FIRST_RATE = 0.01  # The share of outliers to expect before any has been counted.
+ROUGH_PIXELS_PER_BAND = 15  # Enough for a first regression.
 COARSE_NOISE = 0.01  # In band scales. Above it, float32 products resolve the covariance well enough.
 
 Loaded = tuple[np.ndarray, np.ndarray]
@@ -40,9 +41,10 @@ def first_screen(
     loaded: Sequence[Loaded], smallest: np.ndarray, options: Options, run: Run
 ) -> tuple[Screen, list[Screened]]:
     """Learn to predict samples while stripes are still unknown. Also returns the windows so screened."""
-    middles = [_middle(item) for item in loaded]
+    middles = [_middle(item, ROUGH_PIXELS_PER_BAND / len(loaded)) for item in loaded]
     differences = [
-        np.where(state, np.nan, values - neighbours_median(values, state)) for values, state in middles
+        np.where(state, np.nan, values - neighbours_median(values, state))
+        for values, state in (_middle(item, 3 / len(loaded)) for item in middles)
     ]
     # At first each band is judged alone, by a quantile that neither impulses nor a dark ground can move.
     spread = (
@@ -62,14 +64,13 @@ def first_screen(
     return screen, screened
 
 
-def _middle(loaded: Loaded) -> Loaded:
-    """Return enough of a window for a first estimate: about half, if it is complete and has many bands."""
-    values, state = loaded
-    rows, columns, bands = values.shape
-    if bands < SPECTRAL_BANDS or rows * columns < 20 * bands or (state == MISSING).any():
+def _middle(loaded: Loaded, pixels_per_band: float) -> Loaded:
+    """Return enough of a window for a first estimate: its middle, if it is complete and has many bands."""
+    bands = loaded[0].shape[2]
+    if bands < SPECTRAL_BANDS or (loaded[1] == MISSING).any():
         return loaded
-    middle = np.s_[rows // 6 : rows - rows // 6, columns // 6 : columns - columns // 6]
-    return values[middle].copy(), state[middle].copy()
+    values, state = (middle(each, int(pixels_per_band * bands)).copy() for each in loaded)
+    return values, state
 
 
 def _screened(screen: Screen, run: Run, loaded: Loaded) -> Screened:
@@ -136,16 +137,16 @@ def _moments(
     weights: Sequence[np.ndarray] | None = None,
 ) -> Moments:
     dtype = np.float32 if screen.spread.min() > COARSE_NOISE else np.float64
-    pieces = []
+    pieces: list[tuple[np.ndarray, np.ndarray]] = []
     for index, (cube, part) in enumerate(zip(cubes, screened, strict=True)):
         spectra = cube.reshape(-1, cube.shape[2]) if part.present.all() else cube[part.present]
         weight = np.ones(len(spectra), np.float32) if weights is None else weights[index][part.present]
         pieces += zip(np.array_split(spectra, 2), np.array_split(weight, 2), strict=True)
-    return Moments.pooled(run.map(lambda piece: Moments.of(*piece, dtype=dtype), pieces))
+    return Moments.pooled(run.map(lambda piece: Moments.of(piece[0], piece[1], dtype), pieces))
 
 
 def stripe_free_subspace(screened: Sequence[Screened], screen: Screen, run: Run) -> Subspace:
-    """Return the components of the windows without their rows' and columns' means, where no stripe is left."""
+    """Return the windows' components without the means of rows and columns, and so without stripes."""
     cubes, lines = [], 0
     for part in screened:
         present = part.present[..., None]
@@ -156,7 +157,7 @@ def stripe_free_subspace(screened: Sequence[Screened], screen: Screen, run: Run)
             means = values.sum(axis=axis, keepdims=True) / count
             values -= means if whole else means * present
         cubes.append(values)
-        lines += np.count_nonzero(present.any(axis=0)) + np.count_nonzero(present.any(axis=1))
+        lines += int(present.any(axis=0).sum() + present.any(axis=1).sum())
     moments = _moments(cubes, screened, screen, run)
     if moments.count < 1.5 * lines:
         return screen.model

@@ -74,7 +74,7 @@ def fit_probes(residuals: np.ndarray, pairs: np.ndarray, coarse: np.ndarray, sub
 
 
 def _tail_spread(scores: np.ndarray) -> np.ndarray:
-    """Return the standard deviation of normal scores that reach as far. What is commoner earns a component."""
+    """Return the spread of normal scores with the same 99th percentile. Commoner ones earn a component."""
     return robust.quantile(np.abs(scores), 0.99) / 2.576 if len(scores) else np.zeros(scores.shape[1])
 
 

@@ -56,7 +56,7 @@ def draw_sample(plane: Plane, run: Run) -> Sample:
         distance[index] = -1
         # A blank collar, declared or not, says nothing about the noise.
         some = raw[..., :: max(1, bands // 8)]
-        varied = np.count_nonzero((some > np.fmin.reduce(some, axis=(0, 1))).any(axis=2))
+        varied = int((some > np.fmin.reduce(some, axis=(0, 1))).any(axis=2).sum())
         if varied:
             sample.append((windows[index], raw))
             pixels += varied
@@ -70,3 +70,11 @@ def lattice(cube: np.ndarray, count: float) -> np.ndarray:
     rows, columns = cube.shape[:2]
     step = max(1, int(rows * columns / count))
     return cube[np.add.outer(np.arange(rows), np.arange(columns)) % step == 0]
+
+
+def middle(cube: np.ndarray, pixels: int) -> np.ndarray:
+    """Return a central window of about so many `pixels`; or all of `cube` if that window has holes."""
+    share = np.sqrt(pixels / (cube.shape[0] * cube.shape[1]))
+    top, left = (int(side * max(1 - share, 0) / 2) for side in cube.shape[:2])
+    window = cube[top : cube.shape[0] - top, left : cube.shape[1] - left]
+    return cube if window.dtype.kind == "f" and np.isnan(window).any() else window

@@ -12,13 +12,14 @@ from .._kernels.loading import scale_and_classify
 from .._kernels.neighbours import clear_clusters
 from .._kernels.outliers import GOOD, MISSING, STUCK, STUCK_HIGH, STUCK_LOW
 from . import robust
-from .sampling import lattice
+from .sampling import lattice, middle
 
 WILD = 1e5  # In band scales. Farther values would swamp float32 sums, so they are left as they are.
 FILL_SIDE = 5  # A blank area this wide is a collar or a burnt-out highlight, not a dropped line.
 LEAST_VARIED = 0.002
 PILE_UP = 4  # How many times commoner than the values beside it a stuck value is.
 FEW_PHOTONS = 5  # So many counts on a dark ground are never an impulse.
+JUDGED_SAMPLES = 400_000
 MOST_STUCK = 3
 CLUSTER = 4  # With this many equal neighbours of twelve, a stuck value belongs to the scene.
 
@@ -88,8 +89,8 @@ def fit_units(samples: Sequence[np.ndarray], bad_bands: Sequence[int], impulses:
     low = np.fmin.reduce([np.fmin.reduce(raw, axis=(0, 1)) for raw in samples]).astype(float)
     high = np.fmax.reduce([np.fmax.reduce(raw, axis=(0, 1)) for raw in samples]).astype(float)
     # A band with a few stray counts on a constant ground has no noise to measure.
-    above = sum(robust.count_by_band(raw > low.astype(raw.dtype)) for raw in samples)
-    valid = sum(robust.count_by_band(raw == raw) for raw in samples)
+    above = np.sum([robust.count_by_band(raw > low.astype(raw.dtype)) for raw in samples], axis=0)
+    valid = np.sum([robust.count_by_band(raw == raw) for raw in samples], axis=0)
     live = np.setdiff1d(np.flatnonzero(above > LEAST_VARIED * valid), np.asarray(bad_bands, int))
     if not live.size:
         return Units(live, low[live], low[live], low[live])
@@ -165,6 +166,7 @@ def _are_impulses(raw: np.ndarray, value: float, scale: np.ndarray, certain: boo
     """
     if min(raw.shape[:2]) < 2:
         return certain
+    raw = middle(raw, JUDGED_SAMPLES // raw.shape[2])
     equal = raw == value
     bands = slice(None, None, max(1, raw.shape[2] // 16))
     lone = _without_clusters(np.ascontiguousarray(equal * np.uint8(STUCK)))[..., bands] > 0

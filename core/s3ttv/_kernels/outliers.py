@@ -145,8 +145,9 @@ def acquit(
 
     An impulse stands alone. An outlier is real if at least `company` of its neighbours (eight in its band,
     six in its pixel) deviate nearly as much, or if it is within `threshold` times its band's `spread` after
-    all. A sample at the end of the range is real if its prediction comes near that end. Only the rows from `start`
-    to `stop` are judged, and real samples become GOOD in `verdict`, a copy of `state`.
+    all. A sample at the end of the range is real if its prediction comes near that end.
+
+    The rows from `start` to `stop` are judged. Real samples become GOOD in `verdict`, a copy of `state`.
     """
     rows, columns, bands = values.shape
     for y in range(start, stop):

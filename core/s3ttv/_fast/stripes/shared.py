@@ -30,7 +30,7 @@ def shared_stripes(
 def _multiples(
     lines: Lines, contrast: np.ndarray, precision: np.ndarray, pattern: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the multiple of `pattern` that each line has as a stripe, and how much of the line it explains."""
+    """Return the multiple of `pattern` that each line has as a stripe, and how much that explains."""
     is_offset = pattern.ndim == 1
     probe = pattern @ precision
     power = np.broadcast_to(np.maximum(_dot(probe, pattern), 1e-30), contrast.shape[:2])

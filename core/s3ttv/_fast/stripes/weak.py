@@ -26,15 +26,15 @@ def weak_stripes(
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Return every line's offset and gain, if the two ends of the lines agree that there are such.
 
-    `clean` are the segments without their strong stripes, and `contrast` is how they differ from those around.
+    `clean` are the segments without their strong stripes, and `contrast` is how they differ from the next.
     """
     valid = ~np.isnan(clean[..., :1])
     early = np.cumsum(valid, axis=0) <= valid.sum(axis=0) / 2
-    ends = [robust.mean(np.where(half, contrast, np.nan)) for half in (early, ~early)]
     predict = precision / np.diag(precision)
-    own = _repeatable_variance(*(end @ predict for end in ends), least=LOOKALIKE * (lines.bands < FEW_BANDS))
+    first, second = (robust.mean(np.where(half, contrast, np.nan)) for half in (early, ~early))
+    own = _repeatable_variance(first @ predict, second @ predict, LOOKALIKE * (lines.bands < FEW_BANDS))
     probe = (precision @ flat / (flat @ precision @ flat))[:, None]
-    shared = _repeatable_variance(*(end @ probe for end in ends), least=LOOKALIKE) * (lines.bands > 1)
+    shared = _repeatable_variance(first @ probe, second @ probe, LOOKALIKE) * (lines.bands > 1)
     prior = np.diag(own) + shared * np.outer(flat, flat)
     if np.diag(prior).max() < FAINTEST**2:
         return None
@@ -49,7 +49,7 @@ def weak_stripes(
 
 
 def _gains(errors: np.ndarray, swing: np.ndarray) -> np.ndarray:
-    """Regress each line's `errors` on how its brightness `swing`s, shrunk by how far its segments disagree."""
+    """Regress each line's `errors` on the `swing` of its brightness, as far as its segments agree."""
     products, power = (errors - robust.mean(errors)) * swing, np.square(swing)
     odd, even = (robust.mean(products[start::2]) / (robust.mean(power[start::2]) + 1e-12) for start in (0, 1))
     prior = _repeatable_variance(odd, even, least=0)

@@ -100,7 +100,7 @@ def _strong_stripes(
 
 
 def _evident(score: np.ndarray, shared: np.ndarray) -> bool:
-    """Tell whether the (lines, bands) `score`s of stripes, and the lines with `shared` ones, are no chance."""
+    """Tell whether the (lines, bands) `score`s of stripes, and the `shared` ones, are beyond chance."""
     certain = np.count_nonzero(((score > CERTAIN) | shared).any(axis=1))
     # With few bands a lone line may as well be a road, and stripes seldom come alone.
     enough = 1 if score.shape[1] >= FEW_BANDS else COMPANY
