@@ -102,6 +102,6 @@ def without_leverage(moments: Moments, errors: np.ndarray) -> np.ndarray:
     noise = errors
     for _ in range(3 if len(errors) < 48 else 1):
         subspace = fit_subspace(moments, noise)
-        leverage = subspace.noise_shares @ (1 - 1 / subspace.eigenvalues)
+        leverage = (subspace.noise_shares * (1 - 1 / subspace.eigenvalues)).sum(axis=1)
         noise = errors * np.sqrt(1 - np.minimum(leverage, 0.5))
     return noise

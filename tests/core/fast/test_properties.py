@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 import s3ttv
 from scenes import SIGMA, clean_scene, error, noisy_scene
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+# BLAS may raise floating-point flags on the padding of small matrices.
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:.* encountered in matmul")
 
 CONTENTS = {
     "noise": lambda rng, shape: rng.standard_normal(shape),

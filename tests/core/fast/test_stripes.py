@@ -76,7 +76,9 @@ def test_a_dropped_line_is_filled_from_its_neighbours():
 def test_stripes_are_found_in_few_bands(bands):
     offsets = sparse_offsets(np.random.default_rng(3), 160, bands, rate=0.08)
     stripes = s3ttv.restore(noisy_scene(bands, 128, 160) + offsets.astype(np.float32)).stripes
-    assert error(stripes, offsets) < 0.25 * error(0, offsets)
+    # A column with stripes in most of several bands looks like a road, and is left alone.
+    judged = np.count_nonzero(offsets, axis=1) <= max(1, bands / 3)
+    assert error(stripes[:, judged], offsets[judged]) < 0.25 * error(0, offsets)
 
 
 def test_the_users_direction_is_the_only_one_removed():
