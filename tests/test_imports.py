@@ -22,7 +22,7 @@ LAYERS = [
     {"_fast", "_paper"},
     {"_kernels"},
     {"_report", "_run", "_parts", "_grid", "options"},
-    {"_atomic"},
+    {"_atomic", "_blas"},
     {"_errors", "_version"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}

@@ -13,12 +13,10 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import islice, pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
-
+from . import _blas
 from ._errors import Cancelled
 
 Item = TypeVar("Item")
@@ -110,13 +108,18 @@ def running(
 ) -> Iterator[Run]:
     """Provide a `Run` on `threads` threads, or on all cores."""
     threads = threads or available_cores()
-    pool = ThreadPoolExecutor(threads, "s3ttv", initializer=lambda: setattr(_thread, "in_pool", True))
+    pool = ThreadPoolExecutor(threads, "s3ttv", initializer=_enter_pool)
     steady = None if progress is None else _steady(progress)
-    with _single_threaded_blas():
+    with _blas.single_threaded():
         try:
             yield Run(threads, pool if threads > 1 else None, steady, cancel)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _enter_pool() -> None:
+    _thread.in_pool = True
+    _blas.limit_this_thread()
 
 
 def _steady(progress: Callable[[float], object]) -> Callable[[float], None]:
@@ -134,27 +137,3 @@ def _steady(progress: Callable[[float], object]) -> Callable[[float], None]:
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-_blas_lock = threading.Lock()
-_blas_limits: list[Any] = []
-
-
-@contextmanager
-def _single_threaded_blas() -> Iterator[None]:
-    # The limit is process-wide. Runs may end in any order, so the limits are undone as a stack,
-    # and whichever run ends last restores the user's own setting.
-    with _blas_lock:
-        _blas_limits.append(_blas_controller().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _blas_lock:
-            _blas_limits.pop().restore_original_limits()
-
-
-@cache
-def _blas_controller() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which must be loaded to be found.)
-
-    return ThreadpoolController()

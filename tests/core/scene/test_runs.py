@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
 import s3ttv
 from s3ttv._run import running
@@ -26,12 +26,27 @@ def test_threads_make_no_difference(wide, options, assert_same):
 
 def test_two_callers_at_once(wide, noisy, expected):
     alone = s3ttv.denoise(wide)
-    with threadpool_limits(2, "blas"), ThreadPoolExecutor(2) as callers:
-        before = threadpool_info()
+    with ThreadPoolExecutor(2) as callers:
         images = list(callers.map(s3ttv.denoise, [wide, noisy, noisy, wide]))
-        assert threadpool_info() == before
     for image, wanted in zip(images, [alone, expected.image, expected.image, alone], strict=True):
         np.testing.assert_array_equal(image, wanted)
+
+
+def test_blas_has_one_thread_until_the_last_run_ends():
+    def limits(_=None):
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    with running(2):  # A run on the main thread must leave other threads free to set the limit.
+        pass
+    before, first, second = limits(), running(2), running(2)
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        one.submit(first.__enter__).result()
+        run = other.submit(second.__enter__).result()
+        one.submit(first.__exit__, None, None, None).result()
+        during = other.submit(lambda: limits().union(*run.map(limits, range(4)))).result()
+        other.submit(second.__exit__, None, None, None).result()
+    assert during <= {1}
+    assert limits() == before
 
 
 @pytest.mark.parametrize("options", METHODS)
