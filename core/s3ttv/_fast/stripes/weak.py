@@ -35,7 +35,8 @@ def weak_stripes(
     own = _repeatable_variance(first @ predict, second @ predict, LOOKALIKE * (lines.bands < FEW_BANDS))
     probe = (precision @ flat / (flat @ precision @ flat))[:, None]
     shared = _repeatable_variance(first @ probe, second @ probe, LOOKALIKE) * (lines.bands > 1)
-    prior = np.diag(own) + shared * np.outer(flat, flat)
+    # Few lines measure a band's pattern roughly, and one that is underrated stays in the image.
+    prior = np.diag(np.maximum(own, np.median(own))) + shared * np.outer(flat, flat)
     if np.diag(prior).max() < FAINTEST**2:
         return None
 
@@ -102,7 +103,7 @@ def _offsets_beside_scene(
     edges = np.geomspace(slowest, count, max(2, int(np.log2(count / slowest)) + 1)).round().astype(int)
     for start, stop in [(0, 1), *pairwise(np.unique(edges))]:
         rest = lines.split(waves[start:stop])[1]
-        by_chance = special.chdtri(stop - start, 1e-3) / (stop - start)
+        by_chance = special.chdtri(stop - start, 1e-6) / (stop - start)
         # What one band has in excess of its stripes is the scene's.
         other = np.maximum(np.mean(rest**2, axis=0) - by_chance * np.diag(noise), 0)
         # So is a smooth spectrum that the components missed: stripes are ragged across the bands.
