@@ -19,7 +19,7 @@ from .source import Source, working_dtype
 
 # What `fast` was measured to hold at once for a cell: for each sample, so many bytes and so many copies
 # in the working type; and for each pixel of each component, of which a scene has about a dozen.
-SAMPLE_BYTES, SAMPLE_COPIES = 12, 5
+SAMPLE_BYTES, SAMPLE_COPIES = 4, 7
 COMPONENT_BYTES, TYPICAL_RANK = 110, 12
 SMALLEST_SIDE = 24  # Smaller cells would be mostly halo.
 # Shares of the budget. A tile needs its share twice over while it is read or written, but cells then rest.
