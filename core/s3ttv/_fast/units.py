@@ -174,6 +174,12 @@ def _are_impulses(raw: np.ndarray, value: float, scale: np.ndarray, certain: boo
     if not touching.size or touching.mean() > 0.2 + 3 * lone.mean():
         return False
     cube = raw[..., bands].astype(float) / scale[bands]
+    # Impulses fall anywhere, and the saturated peaks of a scene only where it is lively.
+    across = np.abs(cube[2:, 1:-1] - cube[:-2, 1:-1]) + np.abs(cube[1:-1, 2:] - cube[1:-1, :-2])
+    if not certain and robust.median(across[lone[1:-1, 1:-1]]) > 2 * robust.median(
+        across[~equal[1:-1, 1:-1, bands]]
+    ):
+        return False
     step = np.fmin(np.abs(np.diff(cube, axis=0))[:, :-1], np.abs(np.diff(cube, axis=1))[:-1])
     return certain or bool(
         robust.median(step[lone[:-1, :-1]]) > 2 * robust.median(step[~equal[:-1, :-1, bands]])
