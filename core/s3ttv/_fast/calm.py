@@ -16,9 +16,9 @@ from .noise import FLOOR, Moments, uncorrelated
 from .photons import Growth, fit_growth
 from .subspace import without_leverage
 
-SIDE = 8
+SIDE = 8  # Small enough for a block to fit between edges.
 FINE = 0.55  # The frequency, as a share of the highest, from which on a block's detail is measured.
-FEWEST_BLOCKS = 32
+FEWEST_BLOCKS = 32  # Their 900 coefficients give a level to within 3 %.
 SHADES = 8  # Groups of blocks by brightness, to see whether the noise grows with it.
 
 

@@ -18,7 +18,7 @@ from .model import VISIBLE, Model
 from .noise import MANY_BANDS
 from .sampling import Plane, Sample, draw_sample
 from .separation import Faults, Separated, separate, stripes_of
-from .stripes import local
+from .stripes import direction
 from .survey import survey
 from .units import FEW_PHOTONS, fit_units
 
@@ -98,11 +98,13 @@ def _with_local_stripes(screened: Sequence[Screened], faults: Faults, options: O
     """Add the slanted or partial stripes that are left once whole lines are corrected, if there are any."""
     # With few bands or pixels, straight roads and edges cannot be told from such stripes.
     side = max(min(part.present.shape) for part in screened)
-    if not faults.directions or len(faults.units.live) < MANY_BANDS or side < local.SMALLEST_SIDE:
+    if not faults.directions or len(faults.units.live) < MANY_BANDS or side < direction.SMALLEST_SIDE:
         return None
-    scores = local.autocorrelation(screened, faults.screen.spread)
-    angle = local.find_slant(scores) if options.stripes == "auto" else None
+    scores = direction.autocorrelation(screened, faults.screen.spread)
+    angle = direction.find_slant(scores) if options.stripes == "auto" else None
     if angle is not None:
         return replace(faults, angle=angle)
-    directions = tuple(replace(each, partial=local.has_runs(scores, each.down)) for each in faults.directions)
+    directions = tuple(
+        replace(each, partial=direction.has_runs(scores, each.down)) for each in faults.directions
+    )
     return replace(faults, directions=directions) if any(each.partial for each in directions) else None

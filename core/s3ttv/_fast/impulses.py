@@ -74,6 +74,12 @@ class Screened:
     state: np.ndarray
     present: np.ndarray  # The pixels that have any valid sample.
 
+    def scores(self, spread: np.ndarray, unknown: float) -> np.ndarray:
+        """Return the deviations over their bands' `spread`, and `unknown` at missing and stuck samples."""
+        scores = self.deviation / spread
+        np.copyto(scores, np.float32(unknown), where=self.state > OUTLIER)
+        return scores
+
 
 def neighbours_median(values: np.ndarray, state: np.ndarray) -> np.ndarray:
     padded = np.full((values.shape[0] + 2, values.shape[1] + 2, values.shape[2]), np.inf, np.float32)

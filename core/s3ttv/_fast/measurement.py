@@ -18,7 +18,7 @@ from .rare import BIN, Probes, bin_sums, fit_probes, sum_spread
 from .sampling import lattice
 from .subspace import Subspace, fit_subspace, with_smooth_components, without_leverage
 
-FEW_PIXELS = 1000
+FEW_PIXELS = 1000  # Fewer are worth a warning.
 PROBE_PIXELS = 1500  # Enough to place the 99th percentile of each test.
 TRUST = 0.75  # Pixels count by their noise variance to minus this power: 1 would let the darkest decide.
 

@@ -28,7 +28,7 @@ from .photons import Growth, fit_growth
 from .sampling import lattice, middle
 from .subspace import Subspace, fit_subspace
 
-MOST_ROUNDS = 6
+MOST_ROUNDS = 6  # Two are usual; impulses on a nearly clean image take more.
 SETTLED = 0.1  # The relative change of the prediction errors at which another round gains nothing.
 FIRST_RATE = 0.01  # The share of outliers to expect before any has been counted.
 ROUGH_PIXELS_PER_BAND = 15  # Enough for a first regression.

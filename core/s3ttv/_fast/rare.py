@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from .._kernels.neighbours import mark_significant
 from . import robust
@@ -19,6 +19,7 @@ from .subspace import Subspace
 SIGNIFICANT = 5.3  # In standard deviations: of a hundred tests per pixel, noise passes one in 100,000 pixels.
 SIGNIFICANT_COMPONENT = 4.2  # Components are few, and giving one back in error costs little.
 WIDTHS = (1.4, 4.0, 12.0)  # Of the spectral features sought, as standard deviations in bands.
+LEAST_SPREAD = 0.3  # A bump that the components explain leaves rounding errors, not to be scaled up.
 BIN = 4  # Faint, wide features are sought in means over this many pixels square.
 
 
@@ -31,51 +32,43 @@ class Probes:
 
     filters: np.ndarray
     reach: np.ndarray
-    coarse_spread: np.ndarray
+    coarse_spread: np.ndarray  # Of the scores of wider means, in which weak signal adds up.
     energy: float
     energy_spread: float
 
 
-def fit_probes(residuals: np.ndarray, pairs: np.ndarray, coarse: np.ndarray, subspace: Subspace) -> Probes:
-    """Scale bumps of several widths to a sample of (pixels, bands) residuals in noise levels."""
+def fit_probes(singles: np.ndarray, pairs: np.ndarray, coarse: np.ndarray, subspace: Subspace) -> Probes:
+    """Scale bumps of several widths so that neither noise nor the sample's usual residual is significant.
+
+    The residuals are (pixels, bands), in noise levels: of single pixels, and of squares of 2 and of BIN.
+    """
     bands = len(subspace.noise)
-    distances = [
-        np.subtract.outer(np.arange(bands), np.arange(width / 2, bands, 2 * width)) / width
-        for width in WIDTHS
+    offsets = [
+        np.subtract.outer(np.arange(bands), np.arange(each / 2, bands, 2 * each)) / each for each in WIDTHS
     ]
-    distance = np.abs(np.concatenate(distances, axis=1)).astype(np.float32)
-    bumps = np.exp(-0.5 * np.minimum(distance, 8) ** 2)
-    # Neither what the sample shows nor what unit noise would show may be significant.
-    beside = bumps - (subspace.analysis * subspace.noise[:, None]) @ (
-        subspace.synthesis / subspace.noise @ bumps
-    )
-    variance = np.maximum.reduce(
-        [
-            _tail_spread(residuals @ bumps) ** 2,
-            _tail_spread(pairs @ bumps) ** 2,
-            np.square(beside).sum(axis=0),
-        ]
-    )
-    spread = np.sqrt(np.maximum(variance, 0.1))
-    root = np.cbrt(np.einsum("ij,ij->i", residuals, residuals))
-    freedom = max(bands - subspace.rank, 1)
+    distance = np.abs(np.concatenate(offsets, axis=1)).astype(np.float32)
+    bumps = np.exp(-0.5 * np.minimum(distance, 8) ** 2)  # Farther out they would be slow subnormal numbers.
+    in_unit_noise = np.linalg.norm(subspace.residual(np.diag(subspace.noise)) @ bumps, axis=0)
+    in_sample = np.maximum(_tail_spread(singles @ bumps), _tail_spread(pairs @ bumps))
+    spread = np.maximum(np.maximum(in_unit_noise, in_sample), LEAST_SPREAD).astype(np.float32)
+    in_coarse = np.linalg.norm(coarse @ bumps, axis=0) / np.sqrt(max(len(coarse), 1))
+
+    # The cube root of a chi-squared is nearly normal (Wilson and Hilferty).
+    root, freedom = np.cbrt(np.square(singles).sum(axis=1)), max(bands - subspace.rank, 1)
     middle = float(robust.median(root))
+    upper_spread = float(robust.quantile(root, 0.99) - middle) / special.ndtri(0.99)
     return Probes(
         filters=bumps / spread,
         reach=np.clip(4 - distance, 0, 1).T.copy(),
-        coarse_spread=np.maximum(
-            np.sqrt(np.square(coarse @ bumps).sum(axis=0) / max(len(coarse), 1)) / spread, 1
-        ),
+        coarse_spread=np.maximum(in_coarse / spread, 1).astype(np.float32),
         energy=max(middle, freedom ** (1 / 3)),
-        energy_spread=max(
-            float(robust.quantile(root, 0.99) - middle) / 2.326, np.sqrt(2) / 3 * freedom ** (-1 / 6)
-        ),
+        energy_spread=float(max(upper_spread, np.sqrt(2) / 3 * freedom ** (-1 / 6))),
     )
 
 
 def _tail_spread(scores: np.ndarray) -> np.ndarray:
     """Return the spread of normal scores with the same 99th percentile. Commoner ones earn a component."""
-    return robust.quantile(np.abs(scores), 0.99) / 2.576 if len(scores) else np.zeros(scores.shape[1])
+    return robust.quantile(np.abs(scores), 0.99) / special.ndtri(0.995)
 
 
 def significant(scores: np.ndarray, limit: float, correlation: np.ndarray, side: int = 2) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-MAD_TO_SIGMA = 1.4826
+MAD_TO_SIGMA = 1.4826  # For a normal distribution.
 
 
 def quantile(values: np.ndarray, share: float | np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 Sample = list[tuple[Window, np.ndarray]]
 
 SAMPLE_VALUES = 4_500_000  # Some 20,000 pixels of 200 bands: more hardly improve the components.
-SAMPLE_PIXELS = (16_000, 140_000)
+SAMPLE_PIXELS = (16_000, 140_000)  # With many bands for the covariance, with few for calm blocks.
 WINDOWS = 4  # Few and large, since slanted stripes show only over some length.
 
 

@@ -13,11 +13,10 @@ from .._run import Run
 WEIGHT = 0.74 * SIDE  # The prior's weight, in noise levels. Noise's singular values grow with the side.
 TILINGS = 3  # Shifted diagonally, so that no block edge shows.
 PENALTY = 0.22  # ADMM's. A small one makes the most of few iterations.
-ITERATIONS = 4
-BALANCE = (
-    0.1  # Gradients are divided by their component's variance to this power, so that none drowns the rest.
-)
-PATCH = 8
+ITERATIONS = 4  # The estimate only guides the Wiener filter, and twice as many gain under 0.05 dB.
+# Gradients are divided by their component's variance to this power, so that none drowns the rest.
+BALANCE = 0.1
+PATCH = 8  # Patches of 4 lose about 0.1 dB.
 # One shift per row and column of the patch, and the same set after transposing.
 PATCH_SHIFTS = ((0, 0), (1, 5), (2, 2), (3, 7), (4, 4), (5, 1), (6, 6), (7, 3))
 

@@ -10,7 +10,7 @@ from scipy import linalg
 from .noise import FLOOR, MANY_BANDS, Moments
 
 LEAST_EIGENVALUE = 1.1  # On large samples the random-matrix edge nears 1, and lets in errors of the model.
-SMOOTH_MARGIN = 1.05
+SMOOTH_MARGIN = 1.05  # Over the edge, since a component of pure noise costs about 0.1 dB.
 LEAST_NOISE_POWER = 0.1  # No direction is trusted to have less than this share of the bands' noise.
 
 

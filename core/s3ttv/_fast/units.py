@@ -16,11 +16,11 @@ from .sampling import lattice, middle
 
 WILD = 1e5  # In band scales. Farther values would swamp float32 sums, so they are left as they are.
 FILL_SIDE = 5  # A blank area this wide is a collar or a burnt-out highlight, not a dropped line.
-LEAST_VARIED = 0.002
+LEAST_VARIED = 0.002  # The share of a band's samples that must lie above its lowest value.
 PILE_UP = 4  # How many times commoner than the values beside it a stuck value is.
 FEW_PHOTONS = 5  # So many counts on a dark ground are never an impulse.
-JUDGED_SAMPLES = 400_000
-MOST_STUCK = 3
+JUDGED_SAMPLES = 400_000  # Enough to see how a suspect value is scattered.
+MOST_STUCK = 3  # Salt, pepper and zero.
 CLUSTER = 4  # With this many equal neighbours of twelve, a stuck value belongs to the scene.
 
 

@@ -13,8 +13,8 @@ STUCK_HIGH = 5  # At the top or bottom of the range: an impulse, unless the scen
 STUCK_LOW = 7
 ACCUSED = 1  # The bit of those kinds that may yet turn out to be real.
 
-SEARCH_ROUNDS = 12
-SOLVER_STEPS = 30
+SEARCH_ROUNDS = 12  # Bounds on the work for one pixel, which usually needs two rounds
+SOLVER_STEPS = 30  # of two or three steps.
 
 
 @kernel

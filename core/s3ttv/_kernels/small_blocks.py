@@ -8,9 +8,9 @@ import numpy as np
 
 from .jit import kernel
 
-SIDE = 3
+SIDE = 3  # As good as 4 for the components, at a third of the cost.
 PIXELS = SIDE * SIDE
-LANES = 64
+LANES = 64  # Four of the widest vectors, so that the loops have no remainder.
 SWEEPS = 3  # From a Cholesky factor, three Jacobi sweeps leave an error well under 1 % of the limit.
 RIDGE = 1e-6  # The share of the trace that keeps a float32 Gram matrix positive definite.
 

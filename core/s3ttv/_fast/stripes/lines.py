@@ -16,9 +16,9 @@ CERTAIN = 8.0  # So far out that the scene's own heavy tails rarely reach it.
 AGREEMENT = 0.75  # The share of a line's segments that must show its stripe.
 COMPANY = 3  # Where a stripe looks like a road, this many must be found before any is believed.
 FEW_BANDS = 8  # With fewer, a line's spectrum hardly tells a stripe from a road.
-FEWEST_LINES = 8
+FEWEST_LINES = 8  # Fewer, or shorter ones, show no usual difference to compare a stripe with.
 MANY_LINES = 32  # Enough to measure what is usual among them.
-SHORTEST_LINE = 12
+SHORTEST_LINE = 12  # In pixels: three segments of four.
 RESOLVED = 1e-5  # The least share of a band's variance that a float32 precision matrix still holds.
 NEARBY = 15  # The lines that make up a line's wider surroundings.
 

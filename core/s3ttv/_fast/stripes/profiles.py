@@ -11,7 +11,7 @@ from ..._kernels.lines import add_line_sums
 from ..impulses import Screened
 
 DEAD_SHARE = 0.75  # A dead line repeats its value this often, impulses on top of it aside.
-SHORTEST_DEAD_LINE = 16
+SHORTEST_DEAD_LINE = 16  # In pixels. A shorter line can repeat a value by chance.
 
 
 def segment_count(length: int, bands: int) -> int:

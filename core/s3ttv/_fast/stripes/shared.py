@@ -11,7 +11,7 @@ from .. import robust
 from ..noise import MANY_BANDS
 from .lines import CERTAIN, COMPANY, MANY_LINES, THRESHOLD, Lines, consistent, local_spread, narrow
 
-LARGEST_GAIN = 0.5
+LARGEST_GAIN = 0.5  # A line that is brighter or darker by more is another material.
 
 
 def shared_stripes(

@@ -13,7 +13,7 @@ from .lines import CERTAIN, FEW_BANDS, MANY_LINES, NEARBY, THRESHOLD, Lines
 FAINTEST = 0.1  # In noise levels: a weaker pattern is left to be removed with the noise.
 LONGEST_WAVE = 128  # In lines. Slower changes across the scene are lighting or land, never stripes.
 LOOKALIKE = 0.5  # Where the scene can make the same pattern, the lines' two ends must correlate this well.
-REWEIGHTINGS = 3
+REWEIGHTINGS = 3  # The weights hardly change after that.
 
 
 def weak_stripes(

@@ -21,7 +21,7 @@ from .profiles import Profile
 from .shared import LARGEST_GAIN, shared_stripes
 from .weak import weak_stripes
 
-MOST_ROUNDS = 4
+MOST_ROUNDS = 4  # Two are usual; clusters of stripes take more.
 COMMON = 0.01  # Noise alone marks far less than this share of the lines and bands as striped.
 
 
