@@ -35,6 +35,11 @@ class Tile:
     reach: Window
 
 
+def survey_cells(source: Source) -> list[list[Window]]:
+    """Return the cells that the fit reads. They ignore the budget, so that the model does too."""
+    return cut(source.area, _fast.cell_side(source.shape[2]))
+
+
 def fast_cells(source: Source, options: Options) -> list[list[Window]]:
     return cut(source.area, _fast_side(source, options))
 

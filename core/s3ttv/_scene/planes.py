@@ -55,7 +55,7 @@ class Plane:
 
         area, done = self.source.area, 0
         pixels = layout.tile_pixels(self.source, self.options, outputs=0)
-        for tile in layout.group(self.source, layout.fast_cells(self.source, self.options), area, 0, pixels):
+        for tile in layout.group(self.source, layout.survey_cells(self.source), area, 0, pixels):
             found = results(self.source.read(self.index, tile.reach), tile.cells)
             for cell, result in zip(tile.cells, found, strict=True):
                 yield cell, result
