@@ -38,10 +38,9 @@ def fit(plane: Plane, options: Options, bad_bands: Sequence[int], run: Run) -> M
     whole = sample[0][0].shape == plane.shape[:2]
     start, stop = (0.45, 0.7) if whole else (0.15, 0.85)
 
-    screen, screened = prediction.first_screen(
+    screen, screened, scene = prediction.first_screen(
         loaded, FEW_PHOTONS * units.photon, options, run.stage(0, start)
     )
-    scene = prediction.stripe_free_subspace(screened, screen, run)
     done = {sample[0][0]: screened[0]} if whole else {}
     del loaded, screened
     directions, strangest = survey(plane, units, screen, scene, done, options, run.stage(start, stop))

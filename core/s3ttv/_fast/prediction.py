@@ -39,8 +39,11 @@ Loaded = tuple[np.ndarray, np.ndarray]
 
 def first_screen(
     loaded: Sequence[Loaded], smallest: np.ndarray, options: Options, run: Run
-) -> tuple[Screen, list[Screened]]:
-    """Learn to predict samples while stripes are still unknown. Also returns the windows so screened."""
+) -> tuple[Screen, list[Screened], Subspace]:
+    """Learn to predict samples while stripes are still unknown.
+
+    Also returns the windows so screened, and the components that they have apart from stripes.
+    """
     middles = [_middle(item, ROUGH_PIXELS_PER_BAND / len(loaded)) for item in loaded]
     differences = [
         np.where(state, np.nan, values - neighbours_median(values, state))
@@ -58,10 +61,11 @@ def first_screen(
     for round_ in range(MOST_ROUNDS):
         run.progress(round_ / MOST_ROUNDS)
         screened = run.map(partial(_screened, screen.rough(), run), loaded if round_ else middles)
-        previous, screen = screen, refit(screened, screen, options, run)[0]
+        previous = screen
+        screen, moments = refit(screened, screen, options, run)
         if round_ and settled(previous, screen):
             break
-    return screen, screened
+    return screen, screened, _stripe_free_subspace(screened, screen, moments, run)
 
 
 def _middle(loaded: Loaded, pixels_per_band: float) -> Loaded:
@@ -122,47 +126,52 @@ def measured_moments(
     weights: Sequence[np.ndarray] | None = None,
 ) -> Moments:
     """Return the moments of the present pixels of `cubes`, as they would be had no sample been replaced."""
-    moments = _moments(cubes, screened, screen, run, weights)
-    share = measured_share(screened)
-    if share.min() > 0.999:
-        return moments
-    return replace(moments, covariance=moments.covariance + np.diag(moments.errors**2 * (1 / share - 1)))
-
-
-def _moments(
-    cubes: Sequence[np.ndarray],
-    screened: Sequence[Screened],
-    screen: Screen,
-    run: Run,
-    weights: Sequence[np.ndarray] | None = None,
-) -> Moments:
     dtype = np.float32 if screen.spread.min() > COARSE_NOISE else np.float64
     pieces: list[tuple[np.ndarray, np.ndarray]] = []
     for index, (cube, part) in enumerate(zip(cubes, screened, strict=True)):
         spectra = cube.reshape(-1, cube.shape[2]) if part.present.all() else cube[part.present]
         weight = np.ones(len(spectra), np.float32) if weights is None else weights[index][part.present]
         pieces += zip(np.array_split(spectra, 2), np.array_split(weight, 2), strict=True)
-    return Moments.pooled(run.map(lambda piece: Moments.of(piece[0], piece[1], dtype), pieces))
+    moments = Moments.pooled(run.map(lambda piece: Moments.of(piece[0], piece[1], dtype), pieces))
+    share = measured_share(screened)
+    if share.min() > 0.999:
+        return moments
+    return replace(moments, covariance=moments.covariance + np.diag(moments.errors**2 * (1 / share - 1)))
 
 
-def stripe_free_subspace(screened: Sequence[Screened], screen: Screen, run: Run) -> Subspace:
-    """Return the windows' components without the means of rows and columns, and so without stripes."""
-    cubes, lines = [], 0
-    for part in screened:
-        present = part.present[..., None]
-        whole = present.all()
-        values = part.values.copy() if whole else part.values * present
-        for axis in (0, 1) if whole else (0, 1, 0, 1):
-            count = np.maximum(present.sum(axis=axis, keepdims=True), 1).astype(np.float32)
-            means = values.sum(axis=axis, keepdims=True) / count
-            values -= means if whole else means * present
-        cubes.append(values)
-        lines += int(present.any(axis=0).sum() + present.any(axis=1).sum())
-    moments = _moments(cubes, screened, screen, run)
-    if moments.count < 1.5 * lines:
+def _stripe_free_subspace(
+    screened: Sequence[Screened], screen: Screen, moments: Moments, run: Run
+) -> Subspace:
+    """Return the windows' components without the means of rows and columns, and so without stripes.
+
+    `moments` are those that `screen` was made from.
+    """
+    lines = sum(int(part.present.any(axis=axis).sum()) for part in screened for axis in (0, 1))
+    if moments.count < 2 * lines:
         return screen.model
+    first = screened[0]
+    if (
+        len(screened) == 1
+        and first.present.all()
+        and not screen.spatial
+        and screen.spread.min() > COARSE_NOISE
+    ):
+        # In one complete window the lines' means are uncorrelated with the rest, and can be subtracted.
+        of_lines = sum(np.cov(first.values.mean(axis=axis).T, bias=True) for axis in (0, 1))
+        moments = replace(moments, covariance=moments.covariance - of_lines)
+    else:
+        moments = measured_moments([_without_line_means(part) for part in screened], screened, screen, run)
     moments = replace(moments, count=moments.count - lines)
     return fit_subspace(moments, moments.errors)
+
+
+def _without_line_means(part: Screened) -> np.ndarray:
+    present = part.present[..., None]
+    values = part.values * present
+    for axis in (0, 1) if present.all() else (0, 1, 0, 1):
+        count = np.maximum(present.sum(axis=axis, keepdims=True), 1).astype(np.float32)
+        values -= values.sum(axis=axis, keepdims=True) / count * present
+    return values
 
 
 def _growth(screened: Sequence[Screened], options: Options) -> Growth | None:

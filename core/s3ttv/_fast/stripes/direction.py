@@ -24,8 +24,8 @@ def autocorrelation(screened: Sequence[Screened], spread: np.ndarray) -> np.ndar
     products, pairs = np.zeros((size, size)), np.zeros((size, size))
     lags = np.arange(-LONGEST_LAG, LONGEST_LAG + 1)
     # Adjacent bands are differenced: a thin object's spectrum is smooth, and stripes are ragged.
-    scores_by_window = (np.clip(part.scores(spread, 0), -3, 3) for part in screened)
-    cubes = [each[..., 1::2] - each[..., :-1:2] for each in scores_by_window]
+    scores_by_window = (part.scores(spread, 0) for part in screened)
+    cubes = [np.clip(each[..., 1::2] - each[..., :-1:2], -4, 4) for each in scores_by_window]
     steps = (np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])
     alike = sum(np.einsum("ijk,ijk->k", cube[a], cube[b]) for cube in cubes for a, b in steps)
     bands = np.argsort(-np.asarray(alike), kind="stable")[:BANDS_SEARCHED]

@@ -93,10 +93,21 @@ def _strong_stripes(
             # A first guess that found many stripes may have left too many in the neighbours to see any.
             if round_ or np.mean(previous != 0) < COMMON / 2:
                 break
-        elif round_ and np.max(np.abs(offset + shared[0] - previous) * per_error) < THRESHOLD:
+        elif _settled(lines, offset + shared[0] - previous, contrast, per_error, first=not round_):
             break
     # The gain was found as a share of what the line reads, and is a factor on what it should read.
     return offset + flat_size * flat, gain / (1 - gain), precision
+
+
+def _settled(
+    lines: Lines, change: np.ndarray, contrast: np.ndarray, per_error: np.ndarray, first: bool
+) -> bool:
+    """Tell whether a round's `change` of the stripes is too small to matter to the next."""
+    if not first:
+        return bool(np.max(np.abs(change) * per_error) < THRESHOLD)
+    # With many bands, lines reach their neighbours only through the scene's components.
+    moved = np.abs(change @ lines.basis) / (robust.spread(contrast @ lines.basis) + 1e-9)
+    return lines.bands >= SPECTRAL_BANDS and bool(moved.max() < THRESHOLD)
 
 
 def _evident(score: np.ndarray, shared: np.ndarray) -> bool:
