@@ -136,7 +136,13 @@ def measured_moments(
     share = measured_share(screened)
     if share.min() > 0.999:
         return moments
-    return replace(moments, covariance=moments.covariance + np.diag(moments.errors**2 * (1 / share - 1)))
+    # A regression takes time. Where the screen's own errors are near enough, they serve.
+    errors = (
+        screen.spread
+        if screen.spread.min() > COARSE_NOISE and not screen.spatial and share.min() > 0.8
+        else moments.errors
+    )
+    return replace(moments, covariance=moments.covariance + np.diag(errors**2 * (1 / share - 1)))
 
 
 def _stripe_free_subspace(

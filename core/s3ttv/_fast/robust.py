@@ -44,15 +44,25 @@ def mean(values: np.ndarray) -> np.ndarray:
 
 def midmean(values: np.ndarray) -> np.ndarray:
     """Return the mean of the middle half along the first axis, or 0 where all values are NaN."""
+    if len(values) == 8 and not np.isnan(values).any():
+        return _midmean_of_eight(values)
     ordered = np.sort(values, axis=0)
-    if not np.isnan(ordered[-1]).any():
-        trim = (len(values) + 1) // 4
-        return ordered[trim : len(values) - trim].mean(axis=0)
     count = np.count_nonzero(ordered == ordered, axis=0)
     trim = (count + 1) // 4
     rank = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
     middle = np.where((rank >= trim) & (rank < count - trim), ordered, 0)
     return middle.sum(axis=0) / np.maximum(count - 2 * trim, 1).astype(values.dtype)
+
+
+def _midmean_of_eight(values: np.ndarray) -> np.ndarray:
+    """The usual case, without the cost of sorting very many short rows: drop the extremes twice."""
+    rows = list(values)
+    for _ in range(2):
+        for keep, drop in ((np.minimum, np.maximum), (np.maximum, np.minimum)):
+            extreme = rows.pop()
+            for index, row in enumerate(rows):
+                rows[index], extreme = keep(row, extreme), drop(row, extreme)
+    return (rows[0] + rows[1] + rows[2] + rows[3]) / 4
 
 
 def running_median(values: np.ndarray, size: int, axis: int) -> np.ndarray:

@@ -62,7 +62,7 @@ class Lines:
         return ~np.isnan(self.weight[:, 0])
 
     def beside(self, values: np.ndarray, side: int) -> np.ndarray:
-        return values[np.arange(len(values))[:, None], self.sides[side]]
+        return values[np.arange(len(values))[:, None], self.sides[side, : len(values)]]
 
     def between(self, values: np.ndarray) -> np.ndarray:
         """Return the median of the four lines around each."""

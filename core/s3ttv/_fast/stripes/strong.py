@@ -6,14 +6,19 @@ import numpy as np
 
 from ..._kernels.outliers import OUTLIER, replace_outliers
 from .. import robust
-from ..impulses import PRECISE, search_share
+from ..impulses import PRECISE, SPECTRAL_BANDS, search_share
 from ..noise import MANY_BANDS
 from .lines import CERTAIN, FEW_BANDS, THRESHOLD, Lines, consistent, local_spread, narrow
 
 
 def first_guess(lines: Lines) -> np.ndarray:
     """Compare the lines band by band, since stripes would leak into the scene's components."""
-    guess = robust.midmean(lines.means - lines.between(lines.means))
+    if lines.bands >= SPECTRAL_BANDS and not np.isnan(lines.means).any():
+        # With many bands the guess need only be rough, and whole lines are far fewer than their segments.
+        means = lines.means.mean(axis=0, keepdims=True)
+    else:
+        means = lines.means
+    guess = robust.midmean(means - lines.between(means))
     return np.where(np.abs(guess * lines.weight) > THRESHOLD * robust.spread(guess * lines.weight), guess, 0)
 
 

@@ -45,11 +45,11 @@ def find_stripes(
     if lines is None:
         return None
     flat, zero = units.flat / scene.noise, units.zero / scene.noise
-    offset, gain, precision = _strong_stripes(lines, flat, zero, asked, run)
+    offset, gain, expected, precision = _strong_stripes(lines, flat, zero, asked, run)
     clean = lines.means - offset
     if gain.any():
         clean = (clean - zero) / (1 + gain) + zero
-    contrast = clean - lines.expected(clean)
+    contrast = clean - expected
     erratic = _erratic(contrast, offset, precision)
     offset = offset - gain * zero
     run.check()
@@ -63,8 +63,8 @@ def find_stripes(
 
 def _strong_stripes(
     lines: Lines, flat: np.ndarray, zero: np.ndarray, asked: bool, run: Run
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the offsets, the gains that all bands share, and the precision of the lines without them.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the offsets and shared gains, what the segments should be, and the precision of that.
 
     Each line is judged against its neighbours, so the search is repeated as those get cleaner.
     """
@@ -74,7 +74,8 @@ def _strong_stripes(
     for round_ in range(MOST_ROUNDS):
         run.check()
         previous, clean = offset + shared[0], lines.means - offset - shared
-        segments = lines.means - lines.expected(clean)
+        expected = lines.expected(clean)
+        segments = lines.means - expected
         contrast = lines.along(segments - shared)
         precision = lines.precision(contrast - offset)
         candidates = strong.candidates(lines, contrast, precision, flat)
@@ -96,7 +97,7 @@ def _strong_stripes(
         elif _settled(lines, offset + shared[0] - previous, contrast, per_error, first=not round_):
             break
     # The gain was found as a share of what the line reads, and is a factor on what it should read.
-    return offset + flat_size * flat, gain / (1 - gain), precision
+    return offset + flat_size * flat, gain / (1 - gain), expected, precision
 
 
 def _settled(
