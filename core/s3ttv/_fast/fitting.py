@@ -7,17 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._grid import Window, cut
 from .._kernels.outliers import GOOD, MISSING
 from .._run import Run
 from ..options import Options
 from . import prediction
 from .concurrency import both
+from .gaussian import remove_noise
 from .impulses import Screened
 from .measurement import Signal, measure
 from .model import VISIBLE, Model
 from .noise import MANY_BANDS
 from .sampling import Plane, Sample, draw_sample
 from .separation import Faults, Separated, separate, stripes_of
+from .solver import cell_side
 from .stripes import direction
 from .survey import survey
 from .units import FEW_PHOTONS, fit_units
@@ -76,7 +79,31 @@ def _finish(sample: Sample, faults: Faults, options: Options, run: Run) -> Model
         screen, moments = prediction.refit(screened, faults.screen, options, run)
     faults = replace(faults, screen=screen)
     signal = measure(screened, screen, None if screen.spatial else moments, options.rank, run)
-    return Model(faults, signal, *_rates(sample, parts, faults, signal))
+    model = Model(faults, signal, *_rates(sample, parts, faults, signal))
+    return model if signal.growth is None else replace(model, drift=_drift(sample, screened, model, run))
+
+
+def _drift(sample: Sample, screened: Sequence[Screened], model: Model, run: Run) -> np.ndarray:
+    """Return what denoising takes from each band's mean. Photon noise is lopsided, so this is not zero."""
+
+    def lost(item: tuple[Window, Window, Screened]) -> tuple[np.ndarray, int]:
+        cell, window, part = item
+        values, measured = (
+            part.values[cell.within(window)],
+            part.state[cell.within(window)].min(axis=2) == GOOD,
+        )
+        removed = (values - remove_noise(values, measured, cell, model, 1.0, run))[measured]
+        return removed.sum(axis=0, dtype=float), len(removed)
+
+    side = cell_side(len(model.live))
+    cells = [
+        (cell, window, part)
+        for (window, _), part in zip(sample, screened, strict=True)
+        for row in cut(window, side)
+        for cell in row
+    ]
+    sums, counts = zip(*run.map(lost, cells), strict=True)
+    return (np.sum(sums, axis=0) / max(sum(counts), 1)).astype(np.float32)
 
 
 def _rates(sample: Sample, parts: Sequence[Separated], faults: Faults, signal: Signal) -> tuple[float, float]:

@@ -13,8 +13,6 @@ from .measurement import Signal
 from .model import Model
 from .spatial import denoise_components
 
-LARGEST_DRIFT = 0.03  # In noise levels: a correction of the mean so small shows no seam between cells.
-
 
 def remove_noise(
     values: np.ndarray, measured: np.ndarray, window: Window, model: Model, strength: float, run: Run
@@ -47,11 +45,8 @@ def remove_noise(
     residual[pixels] *= 1 - share
     pixels, spectra = rare.faint_features(residual, signal.probes, signal.correlation, origin)
     result[pixels] += spectra * level[pixels]
-
-    # Giving back and weighting are not linear, and must not move a band's mean.
-    weights = measured.ravel() / np.float32(max(int(measured.sum()), 1))
-    drift = weights @ values.reshape(-1, shape[2]) - weights @ result.reshape(-1, shape[2])
-    result += np.clip(drift, -LARGEST_DRIFT * subspace.noise, LARGEST_DRIFT * subspace.noise)
+    if model.drift is not None:
+        result += model.drift
     return result
 
 

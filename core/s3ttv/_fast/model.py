@@ -21,6 +21,7 @@ class Model:
     signal: Signal
     stripe_rate: float
     impulse_rate: float
+    drift: np.ndarray | None = None  # What to add to each restored band, for it to keep its mean.
 
     @property
     def live(self) -> np.ndarray:

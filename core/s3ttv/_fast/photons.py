@@ -1,7 +1,7 @@
 """Noise that grows with the signal.
 
-It is stabilised by dividing by its local level, not by a square root of the data. That keeps every step
-linear in the counts, so totals stay unbiased however dim the image, and the spectra keep their low rank.
+It is stabilised by dividing by its local level, not by a square root of the data. So the spectra keep their
+low rank, and there is no inverse transform to bias a dim image.
 """
 
 from __future__ import annotations

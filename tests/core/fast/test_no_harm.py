@@ -57,10 +57,12 @@ def test_a_grid_of_fields_is_not_destriped():
     assert not s3ttv.restore(fields + np.random.default_rng(1).normal(0, 0.05, fields.shape)).stripes.any()
 
 
-def test_band_means_are_kept():
+def test_band_means_move_by_less_than_their_standard_error():
     cube = noisy_scene()
     np.testing.assert_allclose(
-        s3ttv.denoise(cube).mean(axis=(0, 1)), cube.mean(axis=(0, 1)), atol=SIGMA / 500
+        s3ttv.denoise(cube).mean(axis=(0, 1)),
+        cube.mean(axis=(0, 1)),
+        atol=SIGMA / np.sqrt(cube[..., 0].size) / 2,
     )
 
 
