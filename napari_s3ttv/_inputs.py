@@ -97,7 +97,7 @@ class Inputs(QObject):
         return None if self.mask.value is None else mask_maker(self.mask.value, stack, self.invert.value)
 
     def _on_layers_event(self, event: Any) -> None:
-        if event.type in ("inserted", "removed", "moved", "name", "data"):
+        if event.type in ("inserted", "removed", "moved", "name", "renamed", "data"):
             self._refresh()
         if event.type == "removed":
             self.layer_removed.emit(event.value)

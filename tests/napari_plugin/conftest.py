@@ -48,11 +48,16 @@ def viewer(window, monkeypatch):
     monkeypatch.setattr(sys, "excepthook", lambda _, error, __: escaped.append(error))
     gc.freeze()  # napari collects garbage whenever a layer is removed, which would take most of our time.
     yield window
+    # As in a running napari, the canvas must draw before and after its layers go. If the creation and the
+    # deletion of their OpenGL objects pile up instead, a later draw can crash in the driver.
+    QCoreApplication.processEvents()
     window.layers.clear()
+    QCoreApplication.processEvents()
     # Only a running event loop would delete the widgets that napari has closed.
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     window.dims.ndisplay = 2
     window.dims.order = range(window.dims.ndim)
+    QCoreApplication.processEvents()
     if escaped:
         raise escaped[0]
 
