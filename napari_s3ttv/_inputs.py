@@ -76,12 +76,21 @@ class Inputs(QObject):
         self.axis.currentIndexChanged.connect(self.stack_changed)
         self.mask.currentIndexChanged.connect(self.mask_changed)
         self.invert.currentIndexChanged.connect(self.mask_changed)
-        # The list passes on the events of its layers too.
-        self.subscriptions = [
-            (viewer.layers.events, self._on_layers_event),
-            (viewer.layers.selection.events.changed, self._follow_selection),
-        ]
         self._follow_selection()
+
+    @property
+    def subscriptions(self) -> list[tuple[Any, Callable[..., None]]]:
+        """The events to listen to while the widget is open, with their callbacks."""
+        layers = self._viewer.layers
+        return [
+            (layers.events, self._on_layers_event),
+            (layers.selection.events.changed, self._follow_selection),
+            *(each for layer in layers for each in self._of_layer(layer)),
+        ]
+
+    def _of_layer(self, layer: Any) -> list[tuple[Any, Callable[..., None]]]:
+        # The list cannot be relied on to pass on the events of its layers.
+        return [(layer.events.name, self._on_layer_event), (layer.events.data, self._on_layer_event)]
 
     def stack(self) -> Stack:
         return Stack.from_layers(self.layer.value or (), self.axis.value)
@@ -97,11 +106,17 @@ class Inputs(QObject):
         return None if self.mask.value is None else mask_maker(self.mask.value, stack, self.invert.value)
 
     def _on_layers_event(self, event: Any) -> None:
-        if event.type in ("inserted", "removed", "moved", "name", "renamed", "data"):
+        if event.type in ("inserted", "removed"):
+            for emitter, callback in self._of_layer(event.value):
+                (emitter.connect if event.type == "inserted" else emitter.disconnect)(callback)
+        if event.type in ("inserted", "removed", "moved"):
             self._refresh()
         if event.type == "removed":
             self.layer_removed.emit(event.value)
-        elif event.type == "data" and any(layer in event.sources for layer in self.layer.value or ()):
+
+    def _on_layer_event(self, event: Any) -> None:
+        self._refresh()
+        if event.type == "data" and any(layer in event.sources for layer in self.layer.value or ()):
             self.stack_changed.emit()
 
     def _follow_selection(self, _: object = None) -> None:
