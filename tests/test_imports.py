@@ -26,6 +26,21 @@ LAYERS = [
     {"_errors", "_version"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
+# The same within the fast method.
+FAST_LAYERS = [
+    {"__init__"},
+    {"fitting"},
+    {"calibration", "survey"},
+    {"solver"},
+    {"model", "filters"},
+    {"measurement", "separation"},
+    {"stripes", "probes"},
+    {"impulses"},
+    {"noise", "values", "sampling"},
+    {"subspace"},
+    {"moments"},
+    {"bands", "pixels", "robust"},
+]
 FRONT_ENDS = {"napari", "napari_s3ttv", "magicgui", "qtpy", "superqt", "qgis", "s3ttv_qgis", "osgeo"}
 QT_BINDINGS = ("PyQt", "PySide")
 
@@ -68,6 +83,17 @@ def test_the_core_imports_only_downwards():
         if not allowed_in_core(Path(path.parts[1]).stem, name)
     ]
     assert wrong == []
+
+
+def test_the_fast_method_imports_only_downwards():
+    depth = {part: depth for depth, layer in enumerate(FAST_LAYERS) for part in layer}
+    pairs = {
+        (Path(path.parts[2]).stem, name[2])
+        for path, name in imports_under(CORE / "s3ttv" / "_fast", CORE)
+        if name[:2] == ["s3ttv", "_fast"]
+    }
+    assert pairs
+    assert [(part, used) for part, used in pairs if part != used and depth[used] <= depth[part]] == []
 
 
 @pytest.mark.parametrize("plugin", ["napari_s3ttv", "qgis_plugin"])

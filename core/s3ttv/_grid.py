@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -51,10 +52,11 @@ class Window(NamedTuple):
 
 def cut(area: Window, side: int) -> list[list[Window]]:
     """Cut `area` into rows of nearly equal windows, each at most `side` pixels high and wide."""
+    rows = even_spans(area.top, area.bottom, math.ceil(area.shape[0] / side))
+    columns = even_spans(area.left, area.right, math.ceil(area.shape[1] / side))
+    return [[Window(*down, *across) for across in columns] for down in rows]
 
-    def bounds(start: int, stop: int) -> list[tuple[int, int]]:
-        count = -(-(stop - start) // side)
-        return list(pairwise(start + (stop - start) * index // count for index in range(count + 1)))
 
-    columns = bounds(area.left, area.right)
-    return [[Window(*rows, *span) for span in columns] for rows in bounds(area.top, area.bottom)]
+def even_spans(start: int, stop: int, count: int) -> list[tuple[int, int]]:
+    """Return the starts and stops of `count` nearly equal parts of a range."""
+    return list(pairwise(start + (stop - start) * index // count for index in range(count + 1)))

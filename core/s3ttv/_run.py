@@ -13,16 +13,18 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
-from typing import TypeVar
+from itertools import islice
+from typing import Any, TypeVar
 
 from . import _blas
 from ._errors import Cancelled
+from ._grid import even_spans
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 POLL_SECONDS = 0.1  # How often a waiting caller looks at `cancel`.
+AHEAD = 4  # Tasks under way for each thread: none then idles, and few results wait in memory.
 
 _thread = threading.local()
 
@@ -67,11 +69,17 @@ class Run:
         if self.pool is None or len(items) < 2 or getattr(_thread, "in_pool", False):
             return map(checked, items)
         pool = self.pool
-        return self.collect((pool.submit(checked, item) for item in items), ahead=4 * self.threads)
+        return self.collect((pool.submit(checked, item) for item in items), AHEAD * self.threads)
 
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Return the results of `each` as a list. Called within a task, it stays on that task's thread."""
         return list(self.each(task, items))
+
+    def both(self, first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+        """Return the results of two steps that are too small to split, computed side by side."""
+        steps: list[Callable[[], Any]] = [first, second]
+        one, other = self.map(lambda step: step(), steps)
+        return one, other
 
     def collect(self, futures: Iterator[Future[Result]], ahead: int) -> Iterator[Result]:
         """Yield the results of `futures` in order, drawing no more than `ahead` of them at a time."""
@@ -87,14 +95,12 @@ class Run:
             for future in pending:
                 future.cancel()
 
-    def split(self, task: Callable[[int, int], Result], count: int, pieces: int = 8) -> list[Result]:
-        """Call `task(start, stop)` on ranges that cover `count` items.
+    def split(self, task: Callable[[int, int], Result], count: int, pieces: int) -> list[Result]:
+        """Call `task(start, stop)` on up to so many `pieces` of `count` items.
 
         The ranges do not depend on the number of threads, so neither does a sum over the results.
         """
-        pieces = max(1, min(pieces, count))
-        bounds = pairwise(count * piece // pieces for piece in range(pieces + 1))
-        return self.map(lambda bound: task(*bound), bounds)
+        return self.map(lambda span: task(*span), even_spans(0, count, max(1, min(pieces, count))))
 
     def _overall(self, fraction: float) -> float:
         return self.span[0] * (1 - fraction) + self.span[1] * fraction

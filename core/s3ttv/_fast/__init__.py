@@ -1,4 +1,8 @@
-"""The `fast` method: fit a scene's noise, then restore its spectral components cell by cell."""
+"""The `fast` method. `fitting` learns a scene's `Model`, and `solver` restores a cell with it.
+
+Those two read as the method's outline. Each step has a package: `values` scales the bands, `impulses` and
+`stripes` take out the faults, `noise` measures what is left, and `filters` removes it.
+"""
 
 from .fitting import fit
 from .model import Model

@@ -4,23 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from .._run import Run
-from . import noise
-from .calm import calm_noise
-from .impulses import Screen, Screened
-from .noise import MANY_BANDS, Moments
-from .photons import Growth
-from .prediction import measured_moments, measured_share
-from .rare import BIN, Probes, bin_sums, fit_probes, sum_spread
-from .sampling import lattice
-from .subspace import Subspace, fit_subspace, with_smooth_components, without_leverage
+from .bands import MANY_BANDS
+from .impulses.screen import Screen
+from .impulses.screened import Screened, measured_moments, measured_share
+from .moments import FLOOR, Moments
+from .noise.calm import calm_noise
+from .noise.correlation import Correlation
+from .noise.levels import Noise
+from .noise.photons import Growth
+from .noise.spectral import spectral_noise
+from .pixels import bin_sums, lattice
+from .probes import BIN, Probes, fit_probes
+from .subspace import Subspace, fit_subspace, with_smooth_components
 
-FEW_PIXELS = 1000  # Fewer are worth a warning.
 PROBE_PIXELS = 1500  # Enough to place the 99th percentile of each test.
 TRUST = 0.75  # Pixels count by their noise variance to minus this power: 1 would let the darkest decide.
+OVERLAP_WORTH = 0.75  # The squares of two shifted grids overlap, and are worth this share of their number.
+FEW_PIXELS = 1000  # Fewer are worth a warning,
+HIGH_RANK = 0.6  # and so are components for more than this share of the bands.
 
 
 @dataclass(frozen=True)
@@ -33,11 +39,20 @@ class Signal:
 
     subspace: Subspace
     growth: Growth | None
-    correlation: np.ndarray  # Of the noise between pixels, as (axis, lag).
+    correlation: Correlation
     probes: Probes
     noise: np.ndarray
     power: np.ndarray  # Each band's variance without the noise.
     warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Weighting:
+    """Weights for the windows' pixels that even out their noise, and what they do to it."""
+
+    weights: list[np.ndarray]
+    variance: np.ndarray  # Each band's, as a multiple of the unweighted one.
+    unevenness: float  # So many pixels are then worth one with even noise.
 
 
 def measure(
@@ -45,111 +60,99 @@ def measure(
 ) -> Signal:
     """Describe the windows. `moments` are those of their spectra, if already known."""
     cubes, growth = [part.values for part in screened], screen.growth
-    moments = moments or measured_moments(cubes, screened, screen, run)
-    levels, between_bands, correlation = _noise(screened, moments, growth)
-    mean_levels, power = levels, np.maximum(np.diag(moments.covariance) - levels**2, 0)
-    # Neighbours that share their noise are fewer independent samples, and the more so at the spectrum's peak.
-    redundancy = np.prod(1 + 2 * correlation[:, 1:].sum(axis=1))
-
-    mean, weights = moments.mean, [np.ones(cube.shape[:2], np.float32) for cube in cubes]
+    moments = plain = moments or measured_moments(cubes, screened, screen, run)
+    noise = _noise(screened, plain, growth)
+    correlation, weighting = noise.between_pixels, _weighting(screened, growth)
     if growth is not None:
-        weights, factor, unevenness = _weights(screened, growth)
-        moments = measured_moments(cubes, screened, screen, run, weights)
-        levels, growth, redundancy = levels * np.sqrt(factor), growth.over(factor), redundancy * unevenness
-    subspace = fit_subspace(replace(moments, count=moments.count / redundancy), levels, between_bands, rank)
+        moments = measured_moments(cubes, screened, screen, run, weighting.weights)
+        growth = growth.over(weighting.variance)
 
-    def pooled(side: int, shifts: Sequence[int] = (0,)) -> np.ndarray:
-        """Return the sums over squares less the mean, scaled to the noise of one pixel."""
-        sums = []
-        for part, weight in zip(screened, weights, strict=True):
-            for shift in shifts:
-                whole = bin_sums(part.present[shift:, shift:, None], side)[..., 0] == side**2
-                scale = np.sqrt(side**2 / bin_sums(1 / weight[shift:, shift:, None], side)[whole])
-                sums.append(
-                    (bin_sums(part.values[shift:, shift:], side)[whole] - side**2 * subspace.mean) * scale
-                )
-        return np.concatenate(sums) / np.float32(sum_spread(side, correlation))
-
-    coarse = pooled(BIN, (0, BIN // 2))
-    if rank is None and between_bands is None:
-        # The two grids of squares overlap, so they are worth less than their number.
+    independent = replace(moments, count=moments.count / correlation.peak_power / weighting.unevenness)
+    subspace = fit_subspace(
+        independent, noise.levels * np.sqrt(weighting.variance), noise.between_bands, rank
+    )
+    pairs = _squares(screened, weighting, subspace.mean, correlation, 2, [0])
+    coarse = _squares(screened, weighting, subspace.mean, correlation, BIN, [0, BIN // 2])
+    if rank is None and noise.between_bands is None:
         subspace = with_smooth_components(
-            subspace, coarse, 0.75 * len(coarse) / (1 if growth is None else unevenness)
+            subspace, coarse, OVERLAP_WORTH * len(coarse) / weighting.unevenness
         )
-    coarse, pairs = subspace.residual(coarse), subspace.residual(pooled(2))
-    subspace = replace(subspace, mean=mean.astype(np.float32))
+    subspace = replace(subspace, mean=plain.mean.astype(np.float32))
 
-    count = PROBE_PIXELS / len(screened)
-    spectra = np.concatenate([lattice(part.values, count)[lattice(part.present, count)] for part in screened])
+    singles = _residuals(screened, subspace, growth)
+    return Signal(
+        subspace,
+        growth,
+        correlation,
+        fit_probes(singles, subspace.residual(pairs), subspace.residual(coarse), subspace),
+        noise=np.maximum(noise.levels, FLOOR),
+        power=np.maximum(np.diag(plain.covariance) - noise.levels**2, 0),
+        warnings=_doubts(plain.count, subspace, noise),
+    )
+
+
+def _noise(screened: Sequence[Screened], moments: Moments, growth: Growth | None) -> Noise:
+    cubes, present = [part.values for part in screened], [part.present for part in screened]
+    if len(moments.mean) >= MANY_BANDS:
+        return spectral_noise(cubes, present, moments)
+    noise = calm_noise(cubes, present, growth)
+    return replace(noise, levels=noise.levels / np.sqrt(measured_share(screened)))
+
+
+def _weighting(screened: Sequence[Screened], growth: Growth | None) -> _Weighting:
+    if growth is None:
+        return _Weighting([np.ones(part.present.shape, np.float32) for part in screened], np.ones(1), 1.0)
+    variances = [growth.at(part.values - part.deviation) for part in screened]
+    weights = [variance.mean(axis=2) ** np.float32(-TRUST) for variance in variances]
+    typical = np.concatenate(
+        [each[part.present] for each, part in zip(weights, screened, strict=True)]
+    ).mean()
+    weights = [weight / typical for weight in weights]
+    weighted = _some_pixels(variances, screened) * _some_pixels(weights, screened)[:, None]
+    variance = weighted.mean(axis=0)
+    return _Weighting(weights, variance, float(np.mean(np.square(weighted / variance))))
+
+
+def _squares(
+    screened: Sequence[Screened],
+    weighting: _Weighting,
+    mean: np.ndarray,
+    correlation: Correlation,
+    side: int,
+    shifts: Sequence[int],
+) -> np.ndarray:
+    """Return the sums over complete squares less their `mean`, scaled to the noise of one pixel."""
+    sums = []
+    for (part, weight), shift in product(zip(screened, weighting.weights, strict=True), shifts):
+        complete = bin_sums(part.present[shift:, shift:, None], side)[..., 0] == side**2
+        scale = np.sqrt(side**2 / bin_sums(1 / weight[shift:, shift:, None], side)[complete])
+        sums.append((bin_sums(part.values[shift:, shift:], side)[complete] - side**2 * mean) * scale)
+    return np.concatenate(sums) / np.float32(correlation.sum_spread(side))
+
+
+def _residuals(screened: Sequence[Screened], subspace: Subspace, growth: Growth | None) -> np.ndarray:
+    """Return what the components leave of some of the pixels, in their own noise levels."""
+    spectra = _some_pixels([part.values for part in screened], screened)
     residuals = subspace.residual(spectra - subspace.mean)
     if growth is not None:
         residuals /= np.sqrt(growth.at(spectra - residuals * subspace.noise) + growth.tail(subspace.noise))
-    probes = fit_probes(residuals, pairs, coarse, subspace)
-    warnings = _doubts(moments.count, subspace, bool(correlation[:, 1].any()) or between_bands is not None)
-    return Signal(
-        subspace, growth, correlation, probes, np.maximum(mean_levels, noise.FLOOR), power, warnings
-    )
+    return residuals
 
 
-def _noise(
-    screened: Sequence[Screened], moments: Moments, growth: Growth | None
-) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
-    """Return the noise's levels, its correlation between bands if it has any, and that between pixels."""
-    bands = len(moments.mean)
-    if bands < MANY_BANDS:
-        cubes, present = [part.values for part in screened], [part.present for part in screened]
-        levels, correlation = calm_noise(cubes, present, growth)
-        return levels / np.sqrt(measured_share(screened)), None, correlation
-
-    errors, between_bands, matrix = noise.spectral_noise(moments)
-    matrix = matrix[:, :: max(1, bands // 24)].astype(np.float32)
-    centre = (moments.mean @ matrix).astype(np.float32)
-    cubes = [
-        (part.values.reshape(-1, bands) @ matrix - centre).reshape(*part.present.shape, -1)
-        for part in screened
-    ]
-    correlation = noise.spatial_correlation(
-        [cube * part.present[..., None] for cube, part in zip(cubes, screened, strict=True)]
-    )
-    # The regression has fitted more of the noise than it would have if the pixels were independent.
-    fitted = min(bands / moments.count, 1 / noise.PIXELS_PER_BAND)
-    overfit = min(fitted * np.prod(2 * np.square(correlation).sum(axis=1) - 1), 0.5)
-    errors = errors * np.sqrt((1 - fitted) / (1 - overfit))
-    return (
-        errors if between_bands is not None else without_leverage(moments, errors),
-        between_bands,
-        correlation,
-    )
+def _some_pixels(cubes: Sequence[np.ndarray], screened: Sequence[Screened]) -> np.ndarray:
+    return lattice(cubes, PROBE_PIXELS)[lattice([part.present for part in screened], PROBE_PIXELS)]
 
 
-def _weights(screened: Sequence[Screened], growth: Growth) -> tuple[list[np.ndarray], np.ndarray, float]:
-    """Return weights that even out the pixels' noise, the bands' weighted variances, and their unevenness."""
-    weights, variances = [], []
-    for part in screened:
-        variance = growth.at(part.values - part.deviation)
-        weights.append(variance.mean(axis=2) ** np.float32(-TRUST))
-        count = PROBE_PIXELS / len(screened)
-        variances.append(
-            (lattice(variance, count) * lattice(weights[-1], count)[:, None])[lattice(part.present, count)]
-        )
-    typical = np.mean(
-        np.concatenate([weight[part.present] for weight, part in zip(weights, screened, strict=True)])
-    )
-    weighted = np.concatenate(variances) / typical
-    factor = weighted.mean(axis=0)
-    return [weight / typical for weight in weights], factor, float(np.mean(np.square(weighted / factor)))
-
-
-def _doubts(pixels: float, subspace: Subspace, correlated: bool) -> tuple[str, ...]:
+def _doubts(pixels: float, subspace: Subspace, noise: Noise) -> tuple[str, ...]:
     bands, doubts = len(subspace.noise), []
     if pixels < max(FEW_PIXELS, 2 * bands):
         doubts.append(f"The noise was estimated from only {pixels:.0f} pixels, and may be far off.")
-    if bands >= MANY_BANDS and subspace.rank > 0.6 * bands:
+    if bands >= MANY_BANDS and subspace.rank > HIGH_RANK * bands:
         doubts.append(
             f"The {bands} bands predict each other poorly ({subspace.rank} components), so the noise "
             "estimate is not to be trusted. Check the channel axis, and look at the residual."
         )
-    if correlated:
+    if noise.correlated:
         doubts.append(
             "The noise is shared between neighbouring pixels or bands, as after resampling. That makes its "
             "estimate less certain, and some of it may remain."

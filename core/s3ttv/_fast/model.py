@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .measurement import Signal
+from .noise.correlation import Correlation
 from .separation import Faults
 
 VISIBLE = 0.25  # In noise levels: weaker stripes do not count towards the rate that is reported.
 LOWEST_SNR = 1e-4  # As a ratio of powers, so that a band of pure noise has a finite one in dB.
+NEGLIGIBLE = 1e-3  # In band scales. A residual is judged by no less noise than this, or rounding would warn.
 
 
 @dataclass(frozen=True)
@@ -19,13 +21,33 @@ class Model:
 
     faults: Faults
     signal: Signal
-    stripe_rate: float
-    impulse_rate: float
+    stripe_rate: float = 0.0
+    impulse_rate: float = 0.0
     drift: np.ndarray | None = None  # What to add to each restored band, for it to keep its mean.
 
     @property
     def live(self) -> np.ndarray:
         return self.faults.units.live
+
+    @property
+    def rank(self) -> int:
+        return self.signal.subspace.rank
+
+    @property
+    def noise_model(self) -> str:
+        return "gaussian" if self.signal.growth is None else "poisson"
+
+    @property
+    def correlation(self) -> Correlation:
+        return self.signal.correlation
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.signal.warnings
+
+    @property
+    def stripe_angle(self) -> float | None:
+        return self.faults.angle
 
     @property
     def stripe_direction(self) -> str:
@@ -57,4 +79,6 @@ class Model:
         if growth is not None:
             signal = (image - units.centre.astype(image.dtype)) / units.scale.astype(image.dtype)
             scores /= np.sqrt(growth.at(signal) + growth.tail(levels))
+        if (self.signal.noise < NEGLIGIBLE).any():
+            scores *= np.minimum(self.signal.noise / NEGLIGIBLE, 1)
         return scores

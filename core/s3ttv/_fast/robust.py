@@ -1,27 +1,20 @@
-"""Order statistics that ignore NaN, quicker than NumPy's own and silent on empty slices."""
+"""Statistics along the first axis that ignore NaN, quicker than NumPy's own and silent on empty slices."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 MAD_TO_SIGMA = 1.4826  # For a normal distribution.
+TINY = 1e-30  # Keeps a divisor above zero, and is still a normal float32.
+SHORT_AXIS = 8  # Up to this length, comparing whole slices is several times quicker than NumPy's sort.
 
 
 def quantile(values: np.ndarray, share: float | np.ndarray) -> np.ndarray:
-    """Return a quantile along the first axis, or one for each of a column of shares. It is 0 for all NaN."""
-    ordered = _sorted(values if len(values) else np.full((1, *values.shape[1:]), np.nan))
-    count = len(values) - np.isnan(ordered).sum(axis=0) if np.isnan(ordered[-1]).any() else len(values)
+    """Return a quantile, or one for each of a column of shares. It is 0 where all values are NaN."""
+    ordered, count = _sorted(values)
     place = share * np.maximum(count - 1, 0) * np.ones((1, *values.shape[1:]))
     low, high = (np.take_along_axis(ordered, step(place).astype(int), 0) for step in (np.floor, np.ceil))
-    found = np.where(low == low, low / 2 + high / 2, 0)
+    found = np.where(np.isnan(low), 0, low / 2 + high / 2)
     return found if np.ndim(share) else found[0]
-
-
-def _sorted(values: np.ndarray) -> np.ndarray:
-    if values.ndim != 2:
-        return np.sort(values, axis=0)
-    columns = values.T.copy()  # Sorting is several times quicker along memory.
-    columns.sort(axis=1)
-    return columns.T
 
 
 def median(values: np.ndarray) -> np.ndarray:
@@ -29,13 +22,18 @@ def median(values: np.ndarray) -> np.ndarray:
 
 
 def spread(values: np.ndarray) -> np.ndarray:
-    """Return the standard deviation along the first axis of values that centre on zero, outliers aside."""
+    """Return the standard deviation of values that centre on zero, outliers aside."""
     return MAD_TO_SIGMA * median(np.abs(values))
 
 
+def tail_spread(values: np.ndarray, share: float) -> np.ndarray:
+    """Return the standard deviation of normal values of which the same `share` lie as near to zero."""
+    return quantile(np.abs(values), share) / special.ndtri((1 + share) / 2)
+
+
 def mean(values: np.ndarray) -> np.ndarray:
-    """Return the mean along the first axis, or NaN where all values are NaN."""
-    known = values == values
+    """Return the mean, or NaN where all values are NaN."""
+    known = ~np.isnan(values)
     if known.all():
         return values.mean(axis=0)
     count = known.sum(axis=0)
@@ -43,26 +41,12 @@ def mean(values: np.ndarray) -> np.ndarray:
 
 
 def midmean(values: np.ndarray) -> np.ndarray:
-    """Return the mean of the middle half along the first axis, or 0 where all values are NaN."""
-    if len(values) == 8 and not np.isnan(values).any():
-        return _midmean_of_eight(values)
-    ordered = np.sort(values, axis=0)
-    count = np.count_nonzero(ordered == ordered, axis=0)
+    """Return the mean of the middle half, or 0 where all values are NaN."""
+    ordered, count = _sorted(values)
     trim = (count + 1) // 4
-    rank = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
-    middle = np.where((rank >= trim) & (rank < count - trim), ordered, 0)
-    return middle.sum(axis=0) / np.maximum(count - 2 * trim, 1).astype(values.dtype)
-
-
-def _midmean_of_eight(values: np.ndarray) -> np.ndarray:
-    """The usual case, without the cost of sorting very many short rows: drop the extremes twice."""
-    rows = list(values)
-    for _ in range(2):
-        for keep, drop in ((np.minimum, np.maximum), (np.maximum, np.minimum)):
-            extreme = rows.pop()
-            for index, row in enumerate(rows):
-                rows[index], extreme = keep(row, extreme), drop(row, extreme)
-    return (rows[0] + rows[1] + rows[2] + rows[3]) / 4
+    rank = np.arange(len(ordered)).reshape(-1, *[1] * (values.ndim - 1))
+    total = ordered.sum(axis=0, where=(rank >= trim) & (rank < count - trim))
+    return total / np.maximum(count - 2 * trim, 1).astype(values.dtype)
 
 
 def running_median(values: np.ndarray, size: int, axis: int) -> np.ndarray:
@@ -77,3 +61,19 @@ def running_median(values: np.ndarray, size: int, axis: int) -> np.ndarray:
 def count_by_band(mask: np.ndarray) -> np.ndarray:
     """Count the True samples in each band of a (rows, columns, bands) mask."""
     return mask.view(np.uint8).sum(axis=0, dtype=np.uint32).sum(axis=0, dtype=np.int64)
+
+
+def _sorted(values: np.ndarray) -> tuple[np.ndarray, np.ndarray | int]:
+    """Return the values in order with NaN last, and how many are not NaN."""
+    if not len(values):
+        return np.full((1, *values.shape[1:]), np.nan), 0
+    if len(values) <= SHORT_AXIS:
+        ordered = values.copy()
+        for sweep in range(len(values)):  # Odd-even transposition. `fmin` skips NaN, and `maximum` takes it.
+            low, high = ordered[sweep % 2 : -1 : 2], ordered[sweep % 2 + 1 :: 2]
+            low[...], high[...] = np.fmin(low, high), np.maximum(low, high)
+    else:
+        ordered = values.T.copy().T  # Sorting is several times quicker along memory.
+        ordered.sort(axis=0)
+    holes = np.isnan(ordered).sum(axis=0) if np.isnan(ordered[-1]).any() else 0
+    return ordered, len(values) - holes

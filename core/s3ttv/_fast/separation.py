@@ -9,10 +9,12 @@ import numpy as np
 from .._grid import Window
 from .._kernels.outliers import MISSING, STUCK
 from .._run import Run
-from .impulses import Screen, Screened, screen_samples
+from .impulses.screen import Screen
+from .impulses.screened import Screened
+from .impulses.screening import screen_samples
 from .stripes.local import partial_stripes, slanted_stripes
 from .stripes.whole_lines import LineStripes
-from .units import Units
+from .values.units import Units
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class Faults:
     directions: tuple[Direction, ...] = ()
     angle: float | None = None
 
+    @property
+    def striped(self) -> list[int]:
+        """The axes along which whole lines are corrected."""
+        return [int(not each.down) for each in self.directions if each.stripes is not None]
+
 
 @dataclass(frozen=True)
 class Separated:
@@ -62,23 +69,25 @@ def separate(raw: np.ndarray, window: Window, faults: Faults, run: Run) -> Separ
         if direction.dead is not None:
             state[direction.across(direction.dead, window) & (state != MISSING)] = STUCK
 
-    local = None
-    partial = [direction.down for direction in faults.directions if direction.partial]
-    if partial or faults.angle is not None:
-        screened = screen_samples(values.copy(), state.copy(), faults.screen.wary(), run)
-        if faults.angle is not None:
-            local = slanted_stripes(screened, faults.screen.spread, faults.angle)
-        else:
-            local = np.sum(
-                [partial_stripes(screened, faults.screen.spread, down) for down in partial], axis=0
-            )
+    local = _local_stripes(values, state, faults, run)
+    if local is not None:
         values -= local
     # What is left of unsteady stripes lies along lines, and must not acquit itself.
-    unsteady = local is not None or any(
-        each.stripes and each.stripes.erratic.any() for each in faults.directions
+    erratic = any(each.stripes and each.stripes.erratic.any() for each in faults.directions)
+    wary = (erratic or local is not None) and faults.screen.rate is not None
+    return Separated(
+        screen_samples(values, state, faults.screen.wary() if wary else faults.screen, run), local
     )
-    screen = faults.screen.wary() if unsteady and faults.screen.rate is not None else faults.screen
-    return Separated(screen_samples(values, state, screen, run), local)
+
+
+def _local_stripes(values: np.ndarray, state: np.ndarray, faults: Faults, run: Run) -> np.ndarray | None:
+    partial = [direction.down for direction in faults.directions if direction.partial]
+    if not partial and faults.angle is None:
+        return None
+    screened = screen_samples(values.copy(), state.copy(), faults.screen.wary(), run)
+    if faults.angle is not None:
+        return slanted_stripes(screened, faults.screen.spread, faults.angle)
+    return np.sum([partial_stripes(screened, faults.screen.spread, down) for down in partial], axis=0)
 
 
 def stripes_of(clean: np.ndarray, separated: Separated, window: Window, faults: Faults) -> np.ndarray | None:

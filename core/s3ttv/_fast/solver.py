@@ -8,16 +8,17 @@ from .._grid import Window
 from .._kernels.outliers import GOOD, MISSING
 from .._parts import Parts
 from .._run import Run
-from .gaussian import remove_noise
+from .filters.gaussian import remove_noise
 from .model import Model
 from .separation import separate, stripes_of
 
 HALO = 8  # Pixels around a cell that it is restored with: the Wiener filter's patches reach no farther.
 CELL_SAMPLES = 3_200_000  # Large enough for the halo to cost little, small enough to stay near the caches.
+CELL_SIDES = (48, 256)  # The halo would outweigh a smaller cell, and the cosine transforms a larger one.
 
 
 def cell_side(bands: int) -> int:
-    return int(np.clip(np.sqrt(CELL_SAMPLES / bands), 48, 256))
+    return int(np.clip(np.sqrt(CELL_SAMPLES / bands), *CELL_SIDES))
 
 
 def solve(raw: np.ndarray, window: Window, model: Model, strength: float, split: bool, run: Run) -> Parts:
@@ -25,8 +26,12 @@ def solve(raw: np.ndarray, window: Window, model: Model, strength: float, split:
     separated = separate(raw, window, model.faults, run)
     values, state = separated.screened.values, separated.screened.state
     run.check()
-    measured = state.min(axis=2) == GOOD
-    clean = remove_noise(values, measured, window, model, max(strength, 1.0), run)
+    measured, origin = separated.screened.measured, (window.top, window.left)
+    clean = remove_noise(
+        values, measured, origin, model.signal, model.faults.striped, max(strength, 1.0), run
+    )
+    if model.drift is not None:
+        clean += model.drift
     if strength < 1:
         clean += np.float32(1 - strength) * measured[..., None] * (values - clean)
 

@@ -7,11 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from .noise import FLOOR, MANY_BANDS, Moments
+from .bands import MANY_BANDS
+from .moments import FLOOR, Moments
 
-LEAST_EIGENVALUE = 1.1  # On large samples the random-matrix edge nears 1, and lets in errors of the model.
+EDGE_MARGIN = 1.02  # The largest eigenvalue of pure noise scatters around the random-matrix edge.
+LEAST_EIGENVALUE = 1.1  # On large samples that edge nears 1, and lets in errors of the model.
 SMOOTH_MARGIN = 1.05  # Over the edge, since a component of pure noise costs about 0.1 dB.
 LEAST_NOISE_POWER = 0.1  # No direction is trusted to have less than this share of the bands' noise.
+BANDS_PER_MEAN = 4  # With fewer means than one for so many bands, their covariance is too poor to search.
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,12 @@ class Subspace:
     analysis: np.ndarray
     synthesis: np.ndarray
     eigenvalues: np.ndarray
+
+    @classmethod
+    def of_noise(cls, noise: np.ndarray) -> Subspace:
+        """Return the model of bands that hold nothing but independent `noise`."""
+        none = np.zeros((len(noise), 0), np.float32)
+        return cls(np.zeros(len(noise), np.float32), noise.astype(np.float32), none, none.T, none[0])
 
     @property
     def rank(self) -> int:
@@ -42,32 +51,28 @@ class Subspace:
         return (centred - centred @ self.analysis @ self.synthesis) / self.noise
 
 
-def leading(covariance: np.ndarray, edge: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the eigenvalues above `edge`, largest first, and their vectors."""
-    eigenvalues, vectors = linalg.eigh(covariance, subset_by_value=(edge, np.inf), check_finite=False)
-    return eigenvalues[::-1], vectors[:, ::-1]
-
-
 def fit_subspace(
-    moments: Moments, noise: np.ndarray, correlation: np.ndarray | None = None, rank: int | None = None
+    moments: Moments, noise: np.ndarray, between_bands: np.ndarray | None = None, rank: int | None = None
 ) -> Subspace:
-    """Whiten the bands, and keep the components above the Marchenko–Pastur edge, or the first `rank`."""
-    bands = len(noise)
+    """Whiten the bands, and keep the components that noise cannot explain, or the first `rank`.
+
+    `between_bands` is the noise's correlation matrix, if it has one.
+    """
     noise = np.maximum(noise, FLOOR)
     covariance = moments.covariance / np.outer(noise, noise)
-    if correlation is not None:
-        power, modes = linalg.eigh(correlation)
+    if between_bands is not None:
+        power, modes = linalg.eigh(between_bands)
         root = np.sqrt(np.maximum(power, LEAST_NOISE_POWER))
         whiten, colour = modes / root, (modes * root).T
         covariance = whiten.T @ covariance @ whiten
-    edge = max(1.02 * (1 + np.sqrt(bands / max(moments.count, 1))) ** 2, LEAST_EIGENVALUE)
-    eigenvalues, vectors = leading(covariance, edge if rank is None else -np.inf)
+    edge = max(EDGE_MARGIN * _noise_edge(len(noise), max(moments.count, 1)), LEAST_EIGENVALUE)
+    eigenvalues, vectors = _leading(covariance, edge if rank is None else -np.inf)
     if not len(eigenvalues):
-        eigenvalues, vectors, rank = *leading(covariance, -np.inf), 1
+        eigenvalues, vectors, rank = *_leading(covariance, -np.inf), 1
     eigenvalues, vectors = np.maximum(eigenvalues[:rank], 1), vectors[:, :rank]
-    analysis, synthesis = (
-        (vectors, vectors.T) if correlation is None else (whiten @ vectors, vectors.T @ colour)
-    )
+    analysis, synthesis = vectors, vectors.T
+    if between_bands is not None:
+        analysis, synthesis = whiten @ analysis, synthesis @ colour
     arrays = moments.mean, noise, analysis / noise[:, None], synthesis * noise, eigenvalues
     return Subspace(*(np.ascontiguousarray(array, np.float32) for array in arrays))
 
@@ -75,33 +80,35 @@ def fit_subspace(
 def with_smooth_components(subspace: Subspace, coarse: np.ndarray, independent: float) -> Subspace:
     """Add the components that are too weak to show in single pixels, but stand out in means over several.
 
-    `coarse` are such means less the scene's, scaled to the noise of one pixel.
+    `coarse` are such means less the scene's, scaled to the noise of one pixel. They are worth as much as
+    `independent` ones.
     """
-    rest = subspace.residual(coarse)
     free = len(subspace.noise) - subspace.rank
-    if not free or independent < free / 4:
+    if not free or independent < free / BANDS_PER_MEAN:
         return subspace
+    rest = subspace.residual(coarse)
     covariance = (rest.T @ rest).astype(float) / len(rest)
-    # The noise's own level here is the median over the bands, which a few components hardly move.
-    level = max(1.0, np.median(np.diag(covariance)) * len(covariance) / free)
-    edge = SMOOTH_MARGIN * (1 + np.sqrt(free / independent)) ** 2 * (level if free >= MANY_BANDS else 1)
-    vectors = leading(covariance, edge)[1][:, :free].astype(np.float32)
+    edge = SMOOTH_MARGIN * _noise_edge(free, independent)
+    if free >= MANY_BANDS:
+        # The noise's own level here is the median over the bands, which a few components hardly move.
+        edge *= max(1.0, np.median(np.diag(covariance)) * len(covariance) / free)
+    vectors = _leading(covariance, edge)[1][:, :free].astype(np.float32)
     analysis = vectors / subspace.noise[:, None]
+    analysis -= subspace.analysis @ (subspace.synthesis @ analysis)
     return replace(
         subspace,
-        analysis=np.hstack(
-            [subspace.analysis, analysis - subspace.analysis @ (subspace.synthesis @ analysis)]
-        ),
+        analysis=np.hstack([subspace.analysis, analysis]),
         synthesis=np.vstack([subspace.synthesis, vectors.T * subspace.noise]),
         eigenvalues=np.append(subspace.eigenvalues, np.full(vectors.shape[1], LEAST_EIGENVALUE, np.float32)),
     )
 
 
-def without_leverage(moments: Moments, errors: np.ndarray) -> np.ndarray:
-    """Return the noise levels behind regression `errors`, which also hold the predicting bands' noise."""
-    noise = errors
-    for _ in range(3 if len(errors) < 48 else 1):
-        subspace = fit_subspace(moments, noise)
-        leverage = (subspace.noise_shares * (1 - 1 / subspace.eigenvalues)).sum(axis=1)
-        noise = errors * np.sqrt(1 - np.minimum(leverage, 0.5))
-    return noise
+def _noise_edge(bands: int, pixels: float) -> float:
+    """Return the largest eigenvalue that unit noise gives a covariance, after Marchenko and Pastur."""
+    return (1 + np.sqrt(bands / pixels)) ** 2
+
+
+def _leading(covariance: np.ndarray, edge: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eigenvalues above `edge`, largest first, and their vectors."""
+    eigenvalues, vectors = linalg.eigh(covariance, subset_by_value=(edge, np.inf), check_finite=False)
+    return eigenvalues[::-1], vectors[:, ::-1]

@@ -10,16 +10,20 @@ from .._grid import Window, cut
 from .._kernels.outliers import GOOD
 from .._run import Run
 from ..options import Options
-from .impulses import Screen, Screened, screen_samples
+from .impulses.screen import Screen
+from .impulses.screened import Screened
+from .impulses.screening import screen_samples
 from .sampling import Plane
 from .separation import Direction
-from .stripes.profiles import Profile, dead_lines, segment_count, straight_profile
+from .stripes.dead import dead_lines
+from .stripes.profiles import Profile, segment_count, straight_profile
 from .stripes.whole_lines import find_stripes
 from .subspace import Subspace
-from .units import Units
+from .values.units import Units
 
-PATCH = 44  # The side of the windows that may join the sample,
-PATCHES = 6  # and how many may.
+PATCH = 44  # The side of the windows that may join the sample: small, so that a rare material counts in one.
+PATCHES = 6  # So many may join, which makes the sample about half as large again.
+STEP = 3  # Every third row and column is enough to rank them.
 
 
 def survey(
@@ -42,13 +46,8 @@ def survey(
 
     def look(raw: np.ndarray, window: Window, run: Run) -> tuple[list[Profile], tuple[float, Window]]:
         screened = done.get(window) or screen_samples(*units.load(raw), screen, run)
-        errors = screened.deviation[::3, ::3] * (screened.state[::3, ::3] == GOOD)
-        misfit = (np.square(errors) @ screen.spread**-2).repeat(3, axis=0).repeat(3, axis=1)
-        patches = [patch for row in cut(window, PATCH) for patch in row]
-        strangest = max((float(misfit[patch.within(window)].mean()), patch) for patch in patches)
-        return run.map(
-            lambda down: straight_profile(raw, screened, window, plane.shape, down), wanted
-        ), strangest
+        parts = run.map(lambda down: straight_profile(raw, screened, window, plane.shape, down), wanted)
+        return parts, _strangest_patch(screened, screen, window)
 
     bands = len(units.live)
     profiles = [
@@ -70,3 +69,11 @@ def survey(
 
     directions = tuple(run.map(judge, zip(wanted, profiles, strict=True)))
     return directions, [window for _, window in sorted(candidates, reverse=True)[:PATCHES]]
+
+
+def _strangest_patch(screened: Screened, screen: Screen, window: Window) -> tuple[float, Window]:
+    """Return the largest mean misfit that a patch of the window has, and that patch."""
+    errors = screened.deviation[::STEP, ::STEP] * (screened.state[::STEP, ::STEP] == GOOD)
+    misfit = (np.square(errors) @ screen.spread**-2).repeat(STEP, axis=0).repeat(STEP, axis=1)
+    patches = [patch for row in cut(window, PATCH) for patch in row]
+    return max((float(misfit[patch.within(window)].mean()), patch) for patch in patches)

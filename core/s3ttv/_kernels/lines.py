@@ -8,6 +8,9 @@ from .outliers import GOOD, OUTLIER
 RUN_DRIFT = 0.5  # In noise levels: half of the weakest offset that a run is sought for.
 RUN_CLIP = 2.5  # No single sample counts for more than this, so impulses make no run.
 RUN_EVIDENCE = 15.0  # A log-likelihood ratio that noise reaches about once in ten million samples.
+FIT_ROUNDS = 3  # A run's offset and its ends hardly change after that.
+FIT_CLIP = 3.0  # In noise levels: how far from the offset a sample then counts,
+FIT_CLIP_SHARE = 0.6  # or this share of it: over half, so that a strong run's samples can still end it.
 
 
 @kernel
@@ -70,14 +73,14 @@ def find_runs(lines: np.ndarray, out: np.ndarray) -> None:
 def _fit_run(line: np.ndarray, start: int, stop: int, out: np.ndarray) -> None:
     offset, reach = 0.0, np.inf
     first, last = start, stop
-    for _ in range(3):
+    for _ in range(FIT_ROUNDS):
         total, count = 0.0, 0
         for at in range(first, last):
             if line[at] == line[at]:
                 total += min(max(line[at] - offset, -reach), reach)
                 count += 1
         offset += total / max(count, 1)
-        reach = max(3.0, 0.6 * abs(offset))
+        reach = max(FIT_CLIP, FIT_CLIP_SHARE * abs(offset))
         total, best, begin = 0.0, 0.0, start
         for at in range(start, stop):
             if line[at] == line[at]:

@@ -63,9 +63,8 @@ def clear_clusters(state: np.ndarray, lowest: int, cluster: int, out: np.ndarray
             for band in range(bands):
                 kind = spectrum[band + 2]
                 below = np.uint8(spectrum[band] == kind) + np.uint8(spectrum[band + 1] == kind)
-                count[band] = (
-                    below + np.uint8(spectrum[band + 3] == kind) + np.uint8(spectrum[band + 4] == kind)
-                )
+                above = np.uint8(spectrum[band + 3] == kind) + np.uint8(spectrum[band + 4] == kind)
+                count[band] = below + above
             for j in range(max(y - 1, 0), min(y + 2, rows)):
                 for i in range(max(x - 1, 0), min(x + 2, columns)):
                     for band in range(bands):

@@ -15,6 +15,12 @@ ACCUSED = 1  # The bit of those kinds that may yet turn out to be real.
 
 SEARCH_ROUNDS = 12  # Bounds on the work for one pixel, which usually needs two rounds
 SOLVER_STEPS = 30  # of two or three steps.
+ONE_AS_BITS = int(np.float32(1).view(np.int32))
+
+BANDS_BESIDE = 3  # A real spectral feature shows in the bands this near.
+NEIGHBOURS = 8 + 2 * BANDS_BESIDE  # Of a sample: in its band, and in its pixel.
+NOTICEABLE = 2.0  # In standard deviations. A smaller deviation is as likely noise.
+SIMILAR = 0.4  # Of an outlier's deviation: about what a blurred object leaves in the sample beside it.
 
 
 @kernel
@@ -67,7 +73,7 @@ def replace_outliers(
             for band in range(bands):
                 worst = max(worst, ranks[band])
             before = count
-            if search < SEARCH_ROUNDS and worst > 0x3F800000:  # The bits of 1.0.
+            if search < SEARCH_ROUNDS and worst > ONE_AS_BITS:
                 bar = max(np.float32(1), np.float32(share) * np.int32(worst).view(np.float32))
                 for band in range(bands):
                     if score[band] >= bar and state[pixel, band] == GOOD and count < known + most:
@@ -143,9 +149,9 @@ def acquit(
 ) -> None:
     """Give back the replaced samples of a (rows, columns, bands) cube that are likely to be real.
 
-    An impulse stands alone. An outlier is real if at least `company` of its neighbours (eight in its band,
-    six in its pixel) deviate nearly as much, or if it is within `threshold` times its band's `spread` after
-    all. A sample at the end of the range is real if its prediction comes near that end.
+    An impulse stands alone. An outlier is real if at least `company` of its NEIGHBOURS deviate nearly as
+    much, or if it is within `threshold` times its band's `spread` after all. A sample at the end of the range
+    is real if its prediction comes near that end.
 
     The rows from `start` to `stop` are judged. Real samples become GOOD in `verdict`, a copy of `state`.
     """
@@ -161,17 +167,17 @@ def acquit(
                     continue
                 score = deviation[y, x, band] / spread[band]
                 if kind == STUCK_HIGH:
-                    real = score < 2
+                    real = score < NOTICEABLE
                 elif kind == STUCK_LOW:
-                    real = score > -2
+                    real = score > -NOTICEABLE
                 else:
-                    bar = max(0.4 * abs(score), 2.0)
+                    bar = max(SIMILAR * abs(score), NOTICEABLE)
                     similar = -2  # The sample itself is counted twice.
                     for j in range(max(y - 1, 0), min(y + 2, rows)):
                         for i in range(max(x - 1, 0), min(x + 2, columns)):
                             if state[j, i, band] <= OUTLIER:
                                 similar += abs(deviation[j, i, band]) > bar * spread[band]
-                    for other in range(max(band - 3, 0), min(band + 4, bands)):
+                    for other in range(max(band - BANDS_BESIDE, 0), min(band + BANDS_BESIDE + 1, bands)):
                         if state[y, x, other] <= OUTLIER:
                             similar += abs(deviation[y, x, other]) > bar * spread[other]
                     real = similar >= company or abs(score) < threshold

@@ -13,6 +13,8 @@ PIXELS = SIDE * SIDE
 LANES = 64  # Four of the widest vectors, so that the loops have no remainder.
 SWEEPS = 3  # From a Cholesky factor, three Jacobi sweeps leave an error well under 1 % of the limit.
 RIDGE = 1e-6  # The share of the trace that keeps a float32 Gram matrix positive definite.
+LEAST_SQUARE = 1e-3  # Of the squared limit, added too: far smaller singular values need not be resolved.
+TINY = 1e-30  # Keeps the rotation of two equal, orthogonal rows from being 0 / 0.
 
 
 @kernel
@@ -63,7 +65,7 @@ def clip_singular_values(field: np.ndarray, limit: np.ndarray, top: int, left: i
 def _factor_gram(blocks: np.ndarray, limits: np.ndarray, factor: np.ndarray, scratch: np.ndarray) -> None:
     """Write the upper Cholesky factor of each block's Gram matrix."""
     for lane in range(LANES):
-        scratch[0, lane] = np.float32(1e-3) * limits[lane] * limits[lane]
+        scratch[0, lane] = np.float32(LEAST_SQUARE) * limits[lane] * limits[lane]
     for i in range(PIXELS):
         for j in range(PIXELS):
             for lane in range(LANES):
@@ -101,7 +103,7 @@ def _orthogonalise(factor: np.ndarray, scratch: np.ndarray) -> None:
                     for k in range(PIXELS):
                         gap += second[k, lane] * second[k, lane] - first[k, lane] * first[k, lane]
                         overlap += np.float32(2) * first[k, lane] * second[k, lane]
-                    root = np.sqrt(gap * gap + overlap * overlap) + np.float32(1e-30)
+                    root = np.sqrt(gap * gap + overlap * overlap) + np.float32(TINY)
                     tangent = overlap / (gap + root if gap >= 0 else gap - root)
                     scratch[0, lane] = np.float32(1) / np.sqrt(np.float32(1) + tangent * tangent)
                     scratch[1, lane] = scratch[0, lane] * tangent

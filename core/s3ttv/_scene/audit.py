@@ -8,22 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._fast.rare import sum_spread
 from .._parts import Parts
 from .._report import Report
 from ..options import Options
 from .planes import PlaneModel, modelled_direction
 
 SUSPECT = 5.0  # The warning map's level that noise hardly ever reaches.
-SUSPECT_SHARE = (
-    0.01  # Of the pixels. Real sensors have a few odd ones, which the map shows without a warning.
-)
+SUSPECT_SHARE = 0.01  # Of the pixels. Real sensors have a few odd ones, which are worth no warning.
 STRUCTURED = 0.2  # A correlation between neighbours this far above the noise's own shows to the eye.
 CHANCE = 4.0  # The standard errors by which that correlation may be higher still in a small image.
 LEAST_POWER = 0.1  # In noise variances: a fainter residual is harmless, whatever it shows.
-NEGLIGIBLE = (
-    1e-3  # Of a band's contrast. Less noise than this counts as this much, or any rounding would warn.
-)
 LISTED_BANDS = 8
 
 
@@ -57,9 +51,7 @@ def examine(
         scores, pooled_spread = np.zeros(residual.shape, np.float32), 1.0
     else:
         scores = model.fast.in_noise_levels(residual, parts.image)
-        if (model.fast.signal.noise < NEGLIGIBLE).any():
-            scores *= np.minimum(model.fast.signal.noise / NEGLIGIBLE, 1)
-        pooled_spread = sum_spread(3, model.fast.signal.correlation)
+        pooled_spread = model.fast.correlation.sum_spread(3)
         stripes = model.fast.visible(stripes)
     distance = warning_map(scores, counts, pooled_spread)[inside]
     scores, counts = scores[inside], counts[inside]
@@ -131,7 +123,7 @@ def _residual_warnings(model: PlaneModel, tallies: list[Tally]) -> Iterator[str]
     pixels = sum(tally.pixels for tally in tallies)
     power = np.maximum(np.sum([tally.power for tally in tallies], axis=0), LEAST_POWER * pixels)
     correlation = np.sum([tally.likeness for tally in tallies], axis=0) / power
-    excess = correlation - model.fast.signal.correlation[:, 1].mean()
+    excess = correlation - model.fast.correlation.adjacent
     bands = model.live[excess > STRUCTURED + CHANCE / np.sqrt(pixels)] + 1
     if bands.size:
         listed = ", ".join(map(str, bands[:LISTED_BANDS])) + (", ..." if bands.size > LISTED_BANDS else "")

@@ -140,12 +140,12 @@ def _describe(fast: _fast.Model | None, live: np.ndarray, bands: int) -> Report:
     return Report(
         noise=by_band(fast.noise),
         snr=by_band(fast.snr),
-        noise_model="gaussian" if fast.signal.growth is None else "poisson",
-        rank=fast.signal.subspace.rank,
+        noise_model=fast.noise_model,
+        rank=fast.rank,
         stripe_direction=fast.stripe_direction,
-        stripe_angle=fast.faults.angle,
-        stripe_rate=float(fast.stripe_rate),
-        impulse_rate=float(fast.impulse_rate),
+        stripe_angle=fast.stripe_angle,
+        stripe_rate=fast.stripe_rate,
+        impulse_rate=fast.impulse_rate,
         skipped_bands=skipped,
-        warnings=list(fast.signal.warnings),
+        warnings=list(fast.warnings),
     )

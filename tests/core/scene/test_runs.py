@@ -89,4 +89,4 @@ def test_tasks_may_start_tasks_without_a_deadlock():
 
 def test_split_covers_every_item_once():
     with running(2) as run:
-        assert [item for piece in run.split(range, 21) for item in piece] == list(range(21))
+        assert [item for piece in run.split(range, 21, 8) for item in piece] == list(range(21))

@@ -7,20 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import robust
-from ..noise import invert
+from ..moments import invert
 from ..subspace import Subspace
-from .profiles import Profile
+from .dead import in_most_bands
+from .profiles import SHORTEST_SEGMENT, Profile
 
-THRESHOLD = 4.0  # In standard errors of a line's mean.
-CERTAIN = 8.0  # So far out that the scene's own heavy tails rarely reach it.
-AGREEMENT = 0.75  # The share of a line's segments that must show its stripe.
-COMPANY = 3  # Where a stripe looks like a road, this many must be found before any is believed.
-FEW_BANDS = 8  # With fewer, a line's spectrum hardly tells a stripe from a road.
-FEWEST_LINES = 8  # Fewer, or shorter ones, show no usual difference to compare a stripe with.
+FULL_ENOUGH = 0.6  # Of the usual pixels. A segment with more holes covers other ground than its neighbours.
+FEWEST_SEGMENTS = 3  # Two cannot outvote an object.
+FEWEST_LINES = 8  # Fewer show no usual difference to compare a stripe with.
 MANY_LINES = 32  # Enough to measure what is usual among them.
-SHORTEST_LINE = 12  # In pixels: three segments of four.
+NEARBY = 15  # The lines that make up a line's wider surroundings: more than twice a cluster of stripes.
+MIDMEAN_VARIANCE = 1.2  # That of normal values' midmean, over that of their mean.
 RESOLVED = 1e-5  # The least share of a band's variance that a float32 precision matrix still holds.
-NEARBY = 15  # The lines that make up a line's wider surroundings.
 
 
 @dataclass(frozen=True)
@@ -39,11 +37,10 @@ class Lines:
         counts = profile.counts
         if not counts.any():
             return None
-        # A segment with holes covers other ground than its neighbours, and cannot be compared with them.
-        valid = counts >= 0.6 * np.median(counts[counts > 0])
-        valid &= (valid.sum(axis=0) >= 3) & (dead.mean(axis=1) <= 0.5)
+        valid = counts >= FULL_ENOUGH * np.median(counts[counts > 0])
+        valid &= (valid.sum(axis=0) >= FEWEST_SEGMENTS) & ~in_most_bands(dead)
         pixels = (counts * valid).sum(axis=0)
-        if np.count_nonzero(pixels) < FEWEST_LINES or pixels.max() < SHORTEST_LINE:
+        if np.count_nonzero(pixels) < FEWEST_LINES or pixels.max() < FEWEST_SEGMENTS * SHORTEST_SEGMENT:
             return None
         means = profile.sums / np.where(valid, counts, np.nan).astype(np.float32)[..., None] / scene.noise
         full = float(np.median(pixels[pixels > 0]))
@@ -67,9 +64,9 @@ class Lines:
     def between(self, values: np.ndarray) -> np.ndarray:
         """Return the median of the four lines around each."""
         a, b, c, d = (self.beside(values, side) for side in range(4))
-        return (
-            np.maximum(np.minimum(a, b), np.minimum(c, d)) + np.minimum(np.maximum(a, b), np.maximum(c, d))
-        ) / 2
+        low = np.maximum(np.minimum(a, b), np.minimum(c, d))
+        high = np.minimum(np.maximum(a, b), np.maximum(c, d))
+        return (low + high) / 2
 
     def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the scene's components, and the rest. Medians of each leave spectra in their subspace."""
@@ -92,28 +89,15 @@ class Lines:
     def precision(self, contrast: np.ndarray) -> np.ndarray:
         """Return the inverse covariance of a full line's `contrast`, which must hold no strong stripes."""
         components, rest = self.split(contrast * self.weight)
-        # A midmean has a fifth more variance than a mean.
-        own = np.maximum(robust.spread(rest) ** 2, 1.2 / self.pixels)
+        own = np.maximum(robust.spread(rest) ** 2, MIDMEAN_VARIANCE / self.pixels)
         scene = (self.basis * robust.spread(components)).astype(float)
         own = np.maximum(own, RESOLVED * np.square(scene).sum(axis=1))
         return np.ascontiguousarray(invert(np.diag(own) + scene @ scene.T), np.float32)
 
 
-def local_spread(values: np.ndarray) -> np.ndarray:
-    """Return how much (segments, lines, ...) `values` scatter around each line: more where it is busy."""
-    nearby = robust.running_median(np.abs(np.nan_to_num(values)), NEARBY, axis=1)
-    return np.maximum(robust.MAD_TO_SIGMA * nearby, robust.spread(values.reshape(-1, *values.shape[2:])))
-
-
-def consistent(sizes: np.ndarray, size: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Tell whether a line's segments, whose own `sizes` have the given `noise`, agree on its `size`."""
-    agree = np.abs(sizes - size) < np.maximum(3 * noise, 0.4 * np.abs(size))
-    return agree.sum(axis=0) >= AGREEMENT * np.count_nonzero(sizes == sizes, axis=0)
-
-
-def narrow(before: np.ndarray, after: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """Tell whether a line steps by most of its `size` from both neighbours, as no edge or wide road does."""
-    return np.minimum(robust.midmean(before) * size, robust.midmean(after) * size) > 2 / 3 * size**2
+def prediction_errors(precision: np.ndarray) -> np.ndarray:
+    """Return the matrix from a spectrum to what the other bands do not predict of each."""
+    return precision / np.diag(precision)
 
 
 def _sides(valid: np.ndarray) -> np.ndarray:

@@ -11,9 +11,16 @@ from scipy import sparse
 from ..._kernels.lines import find_runs
 from ..._kernels.outliers import OUTLIER
 from .. import robust
-from ..impulses import Screened
+from ..impulses.screened import Screened
 
 PHASES = 4  # Pixels are grouped by where a slanted line crosses them, to a quarter of their width.
+CLIP = 2.5  # In noise levels: a pixel moves its line's mean no further, so that impulses do not,
+CLIP_SHARE = 0.3  # or by this share of the mean, since a strong stripe varies more than the noise.
+STRONG = 3.5  # In standard errors. Noise passes it in one line of 2000.
+STRIPED_ALL_OVER = 1.2  # Lines that scatter so much more than noise all have an offset.
+EDGE = 3  # In noise levels: from this step on, one pixel can tell which side of a stripe's edge it is on.
+CROSSING = 2  # In noise variances: what it must gain by taking the other side.
+ALIKE = (0.6, 1.7)  # An object's offsets in adjacent bands or lines keep within these ratios.
 
 
 def slanted_stripes(screened: Screened, spread: np.ndarray, angle: float) -> np.ndarray:
@@ -23,33 +30,38 @@ def slanted_stripes(screened: Screened, spread: np.ndarray, angle: float) -> np.
     along, across, tilt = (y, x, angle) if abs(angle) <= 45 else (x, y, 90 - angle)
     line = (across * PHASES + np.floor(along * np.tan(np.radians(tilt)) * PHASES).astype(int)).ravel()
     line -= line.min() - 1
-    members = sparse.csr_array(
-        (np.ones(line.size, np.float32), (line, np.arange(line.size))), (line.max() + 2, line.size)
-    )
     known = (screened.state <= OUTLIER).reshape(-1, bands)
     scores = screened.scores(spread, 0).reshape(-1, bands)
+    offset = _line_offsets(scores, known, line)
+
+    # Where a stripe's edge falls within a group, each pixel takes the side that it is nearer to.
+    stripes = offset[line]
+    edge = np.abs(np.roll(offset, 1, axis=0) - np.roll(offset, -1, axis=0)) > EDGE
+    pixel, band = np.nonzero(edge[line] & known)
+    choices = np.array([offset[line[pixel] + step, band] for step in (0, -1, 1)])
+    cost = np.square(choices - scores[pixel, band]) + np.array([[0], [CROSSING], [CROSSING]])
+    stripes[pixel, band] = np.take_along_axis(choices, cost.argmin(axis=0)[None], 0)[0]
+    return (stripes * spread).reshape(rows, columns, bands)
+
+
+def _line_offsets(scores: np.ndarray, known: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """Return the (lines, bands) offsets of (pixels, bands) `scores`, given the `line` of each pixel."""
+    ones, pixels = np.ones(line.size, np.float32), np.arange(line.size)
+    members = sparse.csr_array((ones, (line, pixels)), (line.max() + 2, line.size))
     count = members @ known.astype(np.float32)
     mean = members @ scores / np.maximum(count, 1)
     for _ in range(2):
-        reach = np.maximum(2.5, 0.3 * np.abs(mean))[line]
+        reach = np.maximum(CLIP, CLIP_SHARE * np.abs(mean))[line]
         mean += members @ (np.clip(scores - mean[line], -reach, reach) * known) / np.maximum(count, 1)
 
     # Strong offsets are taken whole, and weak ones as far as they exceed the noise in all lines together.
     score = np.where(count >= 2, mean * np.sqrt(count), np.nan)
     scatter = np.maximum(robust.spread(score), 1)
-    strong = np.abs(score) > 3.5 * scatter
-    offset = mean * np.where(strong, 1, np.where(scatter > 1.2, 1 - scatter**-2, 0)).astype(np.float32)
-    line_index, band = np.nonzero(strong)
-    offset[line_index, band] *= ~_continues(offset * strong, (line_index, band), axis=1)
-
-    # Where a stripe's edge falls within a group, each pixel takes the side that it is nearer to.
-    stripes = offset[line]
-    edge = np.abs(np.roll(offset, 1, axis=0) - np.roll(offset, -1, axis=0)) > 3
-    pixel, band = np.nonzero(edge[line] & known)
-    choices = np.array([offset[line[pixel] + step, band] for step in (0, -1, 1)])
-    cost = np.square(choices - scores[pixel, band]) + np.array([[0], [2], [2]])
-    stripes[pixel, band] = np.take_along_axis(choices, cost.argmin(axis=0)[None], 0)[0]
-    return (stripes * spread).reshape(rows, columns, bands)
+    strong = np.abs(score) > STRONG * scatter
+    weak_share = np.where(scatter > STRIPED_ALL_OVER, 1 - scatter**-2, 0)
+    offset = mean * np.where(strong, 1, weak_share).astype(np.float32)
+    offset[strong] *= ~_continues(offset * strong, np.nonzero(strong), axis=1)
+    return offset
 
 
 def _continues(offsets: np.ndarray, where: tuple[np.ndarray, ...], axis: int) -> np.ndarray:
@@ -59,7 +71,7 @@ def _continues(offsets: np.ndarray, where: tuple[np.ndarray, ...], axis: int) ->
         moved = where[axis] + step
         inside = (moved >= 0) & (moved < offsets.shape[axis])
         other = offsets[(*where[:axis], moved * inside, *where[axis + 1 :])]
-        count += inside & (other * size > 0.6 * size**2) & (other * size < 1.7 * size**2)
+        count += inside & (other * size > ALIKE[0] * size**2) & (other * size < ALIKE[1] * size**2)
     return np.asarray(count) >= 2
 
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from ..._grid import Window
 from ..._kernels.lines import add_line_sums
-from ..impulses import Screened
+from ..impulses.screened import Screened
 
-DEAD_SHARE = 0.75  # A dead line repeats its value this often, impulses on top of it aside.
-SHORTEST_DEAD_LINE = 16  # In pixels. A shorter line can repeat a value by chance.
+SEGMENT_SAMPLES = 256  # The segments of a line, times its bands,
+SEGMENTS = (8, 64)  # within these bounds: enough for a vote, and few enough to keep the profile small.
+SHORTEST_SEGMENT = 4  # In pixels. A shorter one is mostly noise.
+PAIR_STEP = 4  # One pair of samples in so many is enough to see a line repeat itself.
 
 
 def segment_count(length: int, bands: int) -> int:
@@ -19,7 +21,7 @@ def segment_count(length: int, bands: int) -> int:
 
     With few bands the scene is not predicted away, and more segments are needed to outvote it.
     """
-    return max(1, min(max(8, 256 // bands), 64, length // 4))
+    return max(1, min(int(np.clip(SEGMENT_SAMPLES // bands, *SEGMENTS)), length // SHORTEST_SEGMENT))
 
 
 @dataclass
@@ -45,53 +47,30 @@ class Profile:
         self.repeats[:, lines] += part.repeats
 
 
-def binned(screened: Screened, segment: np.ndarray, line: np.ndarray, segments: int, down: bool) -> Profile:
-    """Sum a window's pixels by their `segment` and `line`, which broadcast to its rows and columns."""
-    lines, bands = int(line.max()) + 1, screened.values.shape[2]
-    profile = Profile.empty(segments, lines, bands)
-    bins = np.where(screened.present, segment * lines + line, -1).astype(np.int64, order="C")
-    add_line_sums(
-        screened.values, screened.deviation, screened.state, bins, down, profile.sums.reshape(-1, bands)
-    )
-    profile.counts += np.bincount(bins[bins >= 0], minlength=segments * lines).reshape(segments, lines)
-    return profile
-
-
 def straight_profile(
     raw: np.ndarray, screened: Screened, window: Window, shape: tuple[int, ...], down: bool
 ) -> Profile:
     """Return a window's part of the profile of a scene's columns (`down`) or rows."""
     rows, columns = np.ogrid[window.slices]
-    along, line, length = (
-        (rows, columns - window.left, shape[0]) if down else (columns, rows - window.top, shape[1])
-    )
-    segments = segment_count(length, raw.shape[2])
-    profile = binned(screened, along * segments // length, line, segments, down)
-    lines = raw if down else raw.swapaxes(0, 1)
-    first, second = lines[:-1:4], lines[1::4]
+    along, line = (rows, columns - window.left) if down else (columns, rows - window.top)
+    length, bands = shape[not down], raw.shape[2]
+    segments = segment_count(length, bands)
+    bins = np.where(screened.present, along * segments // length * line.size + line, -1)
+    bins = bins.astype(np.int64, order="C")
+    sums = np.zeros((segments, line.size, bands), np.float32)
+    add_line_sums(screened.values, screened.deviation, screened.state, bins, down, sums.reshape(-1, bands))
+    counts = np.bincount(bins[bins >= 0], minlength=segments * line.size).reshape(segments, -1)
+    return Profile(sums, counts, _repeats(raw if down else raw.swapaxes(0, 1)))
+
+
+def _repeats(columns: np.ndarray) -> np.ndarray:
+    first, second = columns[:-1:PAIR_STEP], columns[1::PAIR_STEP]
     equal = first == second
-    profile.repeats[0] = len(first)
-    if np.isnan(lines.min()):
-        profile.repeats[0] -= (np.isnan(first) | np.isnan(second)).sum(axis=0, dtype=np.int32)
-    profile.repeats[1] = equal.sum(axis=0, dtype=np.uint8)
-    profile.repeats[2] = (equal & (first == 0)).sum(axis=0, dtype=np.uint8)
-    return profile
-
-
-def dead_lines(profile: Profile) -> np.ndarray:
-    """Return the (lines, bands) that hold one value throughout while the lines beside them vary."""
-    pairs, equal, zero = profile.repeats
-    judged = 4 * pairs >= SHORTEST_DEAD_LINE
-    constant = judged & (equal >= DEAD_SHARE * pairs)
-    if not constant.any():
-        return constant
-    # The chance that a line repeats itself so often, if it is like the liveliest lines on its calmer side.
-    share = np.pad(np.where(judged, (equal + 0.5) / (pairs + 1), 0), ((3, 3), (0, 0)))
-    before = np.minimum.reduce([share[step : step + len(pairs)] for step in (0, 1, 2)])
-    after = np.minimum.reduce([share[step : step + len(pairs)] for step in (4, 5, 6)])
-    typical = equal.sum(axis=0) / np.maximum(pairs.sum(axis=0), 1)
-    usual = np.maximum(np.maximum(before, after), typical)
-    dead = constant & (usual < 0.3) & (usual**equal < 1e-5)
-    # A line that is constant in most bands was dropped if it is zero; otherwise it may be a uniform road.
-    whole = dead.mean(axis=1, keepdims=True) > 0.5
-    return dead & (~whole | (zero >= DEAD_SHARE * pairs))
+    repeats = np.empty((3, *columns.shape[1:]), np.int32)
+    repeats[0] = len(first)
+    if np.isnan(columns.min()):
+        repeats[0] -= (np.isnan(first) | np.isnan(second)).sum(axis=0, dtype=np.int32)
+    # Bytes add up several times quicker, and a cell has under 256 pairs along a line.
+    repeats[1] = equal.sum(axis=0, dtype=np.uint8)
+    repeats[2] = (equal & (first == 0)).sum(axis=0, dtype=np.uint8)
+    return repeats

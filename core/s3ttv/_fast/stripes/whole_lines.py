@@ -12,17 +12,23 @@ import numpy as np
 
 from ..._run import Run
 from .. import robust
-from ..impulses import SPECTRAL_BANDS
+from ..bands import FEW_BANDS, SPECTRAL_BANDS
+from ..robust import TINY
 from ..subspace import Subspace
-from ..units import Units
+from ..values.units import Units
 from . import strong
-from .lines import CERTAIN, COMPANY, FEW_BANDS, THRESHOLD, Lines
+from .evidence import CERTAIN, COMPANY, THRESHOLD
+from .lines import Lines, prediction_errors
 from .profiles import Profile
 from .shared import LARGEST_GAIN, shared_stripes
 from .weak import weak_stripes
 
 MOST_ROUNDS = 4  # Two are usual; clusters of stripes take more.
 COMMON = 0.01  # Noise alone marks far less than this share of the lines and bands as striped.
+ERRATIC_SIZE = (
+    2  # In noise levels. A weaker stripe is corrected however it varies, or much would be predicted.
+)
+ERRATIC_SCATTER = 3  # Times the usual scatter of a band's segments.
 
 
 @dataclass(frozen=True)
@@ -107,7 +113,7 @@ def _settled(
     if not first:
         return bool(np.max(np.abs(change) * per_error) < THRESHOLD)
     # With many bands, lines reach their neighbours only through the scene's components.
-    moved = np.abs(change @ lines.basis) / (robust.spread(contrast @ lines.basis) + 1e-9)
+    moved = np.abs(change @ lines.basis) / (robust.spread(contrast @ lines.basis) + TINY)
     return lines.bands >= SPECTRAL_BANDS and bool(moved.max() < THRESHOLD)
 
 
@@ -123,5 +129,7 @@ def _erratic(contrast: np.ndarray, offset: np.ndarray, precision: np.ndarray) ->
     """Return the strong stripes that leave far more than noise in their line once they are taken out."""
     if offset.shape[1] < SPECTRAL_BANDS or not offset.any():
         return np.zeros(offset.shape, bool)
-    scatter = np.sqrt(robust.mean(np.square(contrast @ (precision / np.diag(precision)))))
-    return (np.abs(offset) > 2) & (scatter > np.maximum(3 * robust.median(scatter), 1))
+    scatter = np.sqrt(robust.mean(np.square(contrast @ prediction_errors(precision))))
+    return (np.abs(offset) > ERRATIC_SIZE) & (
+        scatter > np.maximum(ERRATIC_SCATTER * robust.median(scatter), 1)
+    )

@@ -2,24 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 
-from .._grid import Window
-from .._run import Run
+from ..._run import Run
+from ..measurement import Signal
 from . import rare
-from .concurrency import both
-from .measurement import Signal
-from .model import Model
-from .spatial import denoise_components
+from .prior import nuclear_norm_estimate
+from .wiener import wiener_estimate
+
+SIGNIFICANT_COMPONENT = 4.2  # In standard deviations. Components are few, and giving one back costs little.
+COLOUR_POWER = 0.25  # The prior acts on low frequencies. Its weight grows as their noise power to this power.
 
 
 def remove_noise(
-    values: np.ndarray, measured: np.ndarray, window: Window, model: Model, strength: float, run: Run
+    values: np.ndarray,
+    measured: np.ndarray,
+    origin: tuple[int, int],
+    signal: Signal,
+    striped: Sequence[int],
+    strength: float,
+    run: Run,
 ) -> np.ndarray:
-    """Return scaled `values`, of which only the `measured` pixels count, without their noise."""
-    signal, shape, origin = model.signal, values.shape, (window.top, window.left)
-    subspace = signal.subspace
+    """Return scaled `values`, of which only the `measured` pixels count, without their noise.
+
+    `origin` is their place in the scene, and `striped` are the axes that stripes ran along.
+    """
+    subspace, shape = signal.subspace, values.shape
     centred = (values - subspace.mean).reshape(-1, shape[2])
     components = centred @ subspace.analysis
     projected = components @ subspace.synthesis
@@ -30,9 +41,7 @@ def remove_noise(
     residual[~measured] = 0
     residual /= level
     level = np.broadcast_to(level, shape)
-    striped = [int(not each.down) for each in model.faults.directions if each.stripes is not None]
-    clean, sharp = both(
-        run,
+    clean, sharp = run.both(
         lambda: _clean_components(images, variance * np.float32(strength**2), signal, origin, run),
         lambda: rare.sharp_features(residual, signal.probes, signal.correlation, striped),
     )
@@ -45,8 +54,6 @@ def remove_noise(
     residual[pixels] *= 1 - share
     pixels, spectra = rare.faint_features(residual, signal.probes, signal.correlation, origin)
     result[pixels] += spectra * level[pixels]
-    if model.drift is not None:
-        result += model.drift
     return result
 
 
@@ -66,13 +73,17 @@ def _local_noise(images: np.ndarray, signal: Signal) -> tuple[np.ndarray, np.nda
 def _clean_components(
     images: np.ndarray, variance: np.ndarray, signal: Signal, origin: tuple[int, int], run: Run
 ) -> np.ndarray:
-    subspace = signal.subspace
-    clean = denoise_components(images, variance, subspace.eigenvalues, signal.correlation, origin, run)
+    subspace, correlation = signal.subspace, signal.correlation
+    level = np.sqrt(variance.mean(axis=0)) * correlation.peak_power**COLOUR_POWER
+    pilot = nuclear_norm_estimate(
+        images, np.broadcast_to(level, images.shape[1:]), subspace.eigenvalues, origin, run
+    )
+    clean = wiener_estimate(images, pilot, variance, correlation, origin, run)
     if signal.growth is not None:
         variance = variance + (signal.growth.tail(subspace.noise) @ subspace.noise_shares**2)[:, None, None]
     lost = images - clean
     scores = np.ascontiguousarray(np.moveaxis(lost / np.sqrt(variance), 0, 2))
-    found = rare.significant(scores, rare.SIGNIFICANT_COMPONENT, signal.correlation)
+    found = rare.significant(scores, SIGNIFICANT_COMPONENT, correlation)
     return clean + lost * np.moveaxis(found, 2, 0)
 
 
@@ -81,7 +92,7 @@ def _inpaint(images: np.ndarray, known: np.ndarray) -> np.ndarray:
     if known.all() or not known.any():
         return np.ascontiguousarray(images)
     weight = ndimage.uniform_filter(known.astype(np.float32), 3)
-    near = ~known & (weight > 0.05)
+    near = ~known & ndimage.maximum_filter(known, 3)
     images = np.ascontiguousarray(images * known)
     images[:, near] = ndimage.uniform_filter(images, (1, 3, 3))[:, near] / weight[near]
     y, x = ndimage.distance_transform_edt(~(known | near), return_distances=False, return_indices=True)

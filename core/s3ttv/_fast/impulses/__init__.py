@@ -1,0 +1,1 @@
+"""Predict each sample from the rest, and replace those that are missing or impulses."""
