@@ -8,10 +8,10 @@ contributions:
       python_name: napari_s3ttv._widget:DenoiseWidget
     - id: s3ttv.read
       title: Open an ENVI file or a hyperspectral GeoTIFF
-      python_name: napari_s3ttv._files:get_reader
+      python_name: napari_s3ttv._reader:get_reader
     - id: s3ttv.write
       title: Save an image with its georeferencing and wavelengths
-      python_name: napari_s3ttv._files:write_image
+      python_name: napari_s3ttv._writer:write_image
     - id: s3ttv.sample
       title: Make a noisy hyperspectral scene
       python_name: napari_s3ttv._sample:noisy_scene

@@ -16,14 +16,15 @@ LAYERS = [
     {"__init__"},
     {"figures", "experiments"},
     {"_experiments", "settings"},
+    {"_tables"},
     {"files"},
     {"_api"},
     {"_scene"},
     {"_fast", "_paper"},
     {"_kernels"},
-    {"_report", "_run", "_parts", "_grid", "options"},
-    {"_atomic", "_blas"},
-    {"_errors", "_version"},
+    {"_report", "_run", "_parts", "options"},
+    {"_atomic", "_blas", "_grid", "_option"},
+    {"_errors", "_version", "_axes", "_gaps", "_text"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 # The same within the fast method.

@@ -23,8 +23,12 @@ DRAFT_PREFIX = f".s3ttv-partial-{zlib.crc32(os.fsencode(socket.gethostname())):0
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Write a UTF-8 text file, replacing any earlier one."""
+    write_bytes(path, text.encode("utf-8", "replace"))
+
+
+def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:
     with staged(path) as draft, writing(path):
-        draft.write_bytes(text.encode("utf-8", "replace"))
+        draft.write_bytes(content)
 
 
 @contextmanager

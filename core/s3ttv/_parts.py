@@ -1,9 +1,12 @@
-"""What every solver returns."""
+"""The parts that an image is split into."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+SIDE_PARTS = ("stripes", "sparse", "residual", "warning_map")
+PARTS = ("image", *SIDE_PARTS)
 
 
 @dataclass(frozen=True)

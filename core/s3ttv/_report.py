@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import re
 import statistics
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
@@ -115,42 +114,3 @@ class Report:
         except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(f"{path} cannot be read as a report of s3ttv: {error}") from None
         raise InputError(f"{path} was written by a later release of s3ttv. Upgrade to read it.")
-
-
-def summarise(planes: list[Report]) -> Report:
-    """Return one report for a stack: the planes' means, their commonest findings, and their warnings."""
-    if len(planes) == 1:
-        return planes[0]
-
-    def by_band(name: str) -> list[float | None]:
-        columns = zip(*(getattr(plane, name) for plane in planes), strict=True)
-        known = ([value for value in column if value is not None] for column in columns)
-        return [statistics.fmean(values) if values else None for values in known]
-
-    striped = [plane for plane in planes if plane.stripe_direction != "none"] or planes
-    direction = statistics.mode(plane.stripe_direction for plane in striped)
-    return Report(
-        noise=by_band("noise"),
-        snr=by_band("snr"),
-        noise_model=statistics.mode(plane.noise_model for plane in planes),
-        rank=max(plane.rank for plane in planes),
-        stripe_direction=direction,
-        stripe_angle=next(plane.stripe_angle for plane in striped if plane.stripe_direction == direction),
-        stripe_rate=statistics.fmean(plane.stripe_rate for plane in planes),
-        impulse_rate=statistics.fmean(plane.impulse_rate for plane in planes),
-        skipped_bands=sorted(set.intersection(*(set(plane.skipped_bands) for plane in planes))),
-        warnings=_one_of_each_kind(planes),
-        planes=planes,
-    )
-
-
-def _one_of_each_kind(planes: list[Report]) -> list[str]:
-    """Of warnings that differ only in their figures keep the first, or a long series would give hundreds."""
-    kinds: dict[str, dict[int, str]] = {}
-    for number, plane in enumerate(planes, 1):
-        for warning in plane.warnings:
-            kinds.setdefault(re.sub(r"[\d.,\s]", "", warning), {})[number] = warning
-    return [
-        f"Plane {min(found)}{f' and {len(found) - 1} more' if len(found) > 1 else ''}: {found[min(found)]}"
-        for found in kinds.values()
-    ]

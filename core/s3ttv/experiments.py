@@ -8,7 +8,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._experiments.parameters import CASES, COMPARE_OPTIONS, SIMULATE_OPTIONS
+from ._experiments.parameters import CASES, COMPARE_OPTIONS, ESTIMATE_OPTIONS, SIMULATE_OPTIONS
 
 if TYPE_CHECKING:
     from ._experiments.on_files import compare_files, estimate_noise_file, simulate_file
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CASES",
     "COMPARE_OPTIONS",
+    "ESTIMATE_OPTIONS",
     "SIMULATE_OPTIONS",
     "compare_files",
     "estimate_noise_file",

@@ -6,38 +6,16 @@ QGIS imports this module into its own Python, so it uses only the standard libra
 from __future__ import annotations
 
 import difflib
-import math
-import numbers
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ._errors import InputError
+from ._option import METHODS, Option, checked_value
 
 __all__ = ["OPTIONS", "Option", "Options", "check_options"]
 
-_ALL = ("fast", "full", "reference")
 _FAST = ("fast",)
 _PAPER = ("full", "reference")
-
-
-@dataclass(frozen=True)
-class Option:
-    """What a front end needs to offer one option.
-
-    `kind` is "choice", "bool", "int", "float" or "range" (a pair of floats). A default of None means
-    that the option may be left unset. `methods` are the methods that it has an effect on.
-    """
-
-    name: str
-    kind: str
-    default: Any
-    label: str
-    help: str
-    choices: tuple[str, ...] = ()
-    minimum: float | None = None
-    maximum: float | None = None
-    advanced: bool = True
-    methods: tuple[str, ...] = _ALL
 
 
 def _option(kind: str, default: Any, label: str, help: str, **details: Any) -> Any:
@@ -54,7 +32,7 @@ class Options:
         "choice", "fast", "Method",
         "'fast' takes seconds and needs no parameters. 'full' solves the paper's model on all bands. "
         "'reference' is the paper's Algorithm 1, for small cubes.",
-        choices=_ALL, advanced=False)
+        choices=METHODS, advanced=False)
     strength: float = _option(
         "float", 1.0, "Strength",
         "1 removes the noise that was estimated; more is smoother, less keeps more detail and noise. "
@@ -163,7 +141,7 @@ def check_options(**values: Any) -> Options:
             close = difflib.get_close_matches(name, OPTIONS, n=1)
             hint = f"Did you mean {close[0]!r}?" if close else f"The options are: {', '.join(OPTIONS)}."
             raise InputError(f"There is no option {name!r}. {hint}")
-    options = Options(**{name: _checked(OPTIONS[name], value) for name, value in values.items()})
+    options = Options(**{name: checked_value(OPTIONS[name], value) for name, value in values.items()})
     for option in OPTIONS.values():
         if options.method not in option.methods and getattr(options, option.name) != option.default:
             methods = " or ".join(repr(method) for method in option.methods)
@@ -174,46 +152,3 @@ def check_options(**values: Any) -> Options:
     if options.stripe_angle is not None and options.stripes != "auto":
         raise InputError(f"stripe_angle contradicts stripes={options.stripes!r}. Give only one of them.")
     return options
-
-
-def _checked(option: Option, value: Any) -> Any:
-    if value is None:
-        return option.default
-    if option.kind == "choice":
-        if not isinstance(value, str) or value.lower() not in option.choices:
-            hint = " For an angle, use stripe_angle." if option.name == "stripes" else ""
-            raise InputError(
-                f"{option.name} must be one of {', '.join(option.choices)}, not {value!r}.{hint}"
-            )
-        return value.lower()
-    if option.kind == "bool":
-        # NumPy's bool is no Integral, and NumPy cannot be imported here.
-        if not (isinstance(value, numbers.Integral) or type(value).__name__ == "bool") or value not in (0, 1):
-            raise InputError(f"{option.name} must be true or false, not {value!r}.")
-        return bool(value)
-    if option.kind == "range":
-        try:
-            pair = tuple(value)
-        except TypeError:
-            pair = ()
-        if len(pair) != 2 or not all(map(_is_number, pair)) or pair[0] >= pair[1]:
-            raise InputError(f"{option.name} must be two finite numbers, the lower one first, not {value!r}.")
-        return float(pair[0]), float(pair[1])
-    return _checked_number(option, value)
-
-
-def _checked_number(option: Option, value: Any) -> float:
-    whole = option.kind == "int"
-    lowest = -math.inf if option.minimum is None else option.minimum
-    highest = math.inf if option.maximum is None else option.maximum
-    if not _is_number(value) or (whole and value != int(value)) or not lowest <= value <= highest:
-        limits = f"of {lowest:g} or more" if option.maximum is None else f"from {lowest:g} to {highest:g}"
-        raise InputError(f"{option.name} must be a {'whole ' * whole}number {limits}, not {value!r}.")
-    return int(value) if whole else float(value)
-
-
-def _is_number(value: Any) -> bool:
-    try:
-        return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
-    except OverflowError:  # An integer beyond any float.
-        return False

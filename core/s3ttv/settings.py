@@ -22,9 +22,7 @@ from .options import OPTIONS, check_options
 __all__ = ["load_settings", "save_settings"]
 
 FORMAT = 1
-LARGEST_FILE = (
-    2**26
-)  # In bytes. Anything larger is an image, chosen by mistake, and must not fill the memory.
+LARGEST_FILE = 2**26  # In bytes. A larger one is an image, chosen by mistake, and must not fill the memory.
 
 
 def save_settings(path: str | os.PathLike[str], options: Mapping[str, Any]) -> None:

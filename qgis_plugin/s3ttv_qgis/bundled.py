@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from s3ttv import InputError, Report
-    from s3ttv.experiments import CASES, COMPARE_OPTIONS, SIMULATE_OPTIONS
+    from s3ttv.experiments import CASES, COMPARE_OPTIONS, ESTIMATE_OPTIONS, SIMULATE_OPTIONS
     from s3ttv.options import OPTIONS, Option, check_options
 else:
     from .core.s3ttv import InputError, Report
-    from .core.s3ttv.experiments import CASES, COMPARE_OPTIONS, SIMULATE_OPTIONS
+    from .core.s3ttv.experiments import CASES, COMPARE_OPTIONS, ESTIMATE_OPTIONS, SIMULATE_OPTIONS
     from .core.s3ttv.options import OPTIONS, Option, check_options
 
 __all__ = [
     "CASES",
     "COMPARE_OPTIONS",
+    "ESTIMATE_OPTIONS",
     "OPTIONS",
     "SIMULATE_OPTIONS",
     "InputError",

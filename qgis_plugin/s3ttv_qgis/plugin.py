@@ -71,7 +71,6 @@ def _open_example_model() -> None:
 
     designer = ModelerDialog.create()
     designer.loadModel(str(EXAMPLE_MODEL))
-    designer.model().setSourceFilePath(
-        ""
-    )  # Save then asks for a name: an upgrade replaces the plugin's folder.
+    # Save then asks for a name: an upgrade replaces the plugin's folder.
+    designer.model().setSourceFilePath("")
     designer.show()

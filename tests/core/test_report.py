@@ -8,7 +8,7 @@ import pytest
 
 import s3ttv
 from s3ttv import InputError, Report
-from s3ttv._report import summarise
+from s3ttv._scene.reporting import summarise
 from s3ttv.settings import load_settings
 
 STORED = Path(__file__).parent / "stored"

@@ -121,7 +121,7 @@ def test_a_truncated_file_gets_a_notification(user, scene, tmp_path):
 
 
 def test_ordinary_files_are_left_to_other_readers(viewer, cube, tmp_path):
-    from napari_s3ttv._files import get_reader
+    from napari_s3ttv._reader import get_reader
 
     tifffile.imwrite(tmp_path / "stack.tif", cube, imagej=True)
     tifffile.imwrite(tmp_path / "photo.tif", np.zeros((8, 8, 3), np.uint8))

@@ -26,6 +26,11 @@ def module(monkeypatch):
     return importlib.import_module("s3ttv_qgis.runtime.environment")
 
 
+@pytest.fixture
+def pythons(module):
+    return importlib.import_module("s3ttv_qgis.runtime.pythons")
+
+
 def python_without(folder, *modules):
     """Return a Python on which `-m MODULE` fails."""
     refusals = "".join(f'case "$*" in *"-m {name}"*) exit 1;; esac\n' for name in modules)
@@ -45,28 +50,28 @@ def install(module, folder):
     return environment.interpreter()
 
 
-def test_candidates_that_do_not_run_or_are_too_old_are_passed_over(module, monkeypatch, tmp_path):
+def test_candidates_that_do_not_run_or_are_too_old_are_passed_over(pythons, monkeypatch, tmp_path):
     (tmp_path / "broken").write_text("not a program")
     monkeypatch.setattr(
-        module, "_candidates", lambda: [tmp_path / "absent", tmp_path / "broken", sys.executable]
+        pythons, "_candidates", lambda: [tmp_path / "absent", tmp_path / "broken", sys.executable]
     )
-    assert module.find_python(">=3.11", lambda: False) == sys.executable
-    with pytest.raises(module.SetupError, match=r"Python 3\.99 or later"):
-        module.find_python(">=3.99", lambda: False)
+    assert pythons.find_python(">=3.11", lambda: False) == sys.executable
+    with pytest.raises(pythons.SetupError, match=r"Python 3\.99 or later"):
+        pythons.find_python(">=3.99", lambda: False)
 
 
-def test_without_venv_the_packages_go_into_a_folder(module, monkeypatch, tmp_path):
+def test_without_venv_the_packages_go_into_a_folder(module, pythons, monkeypatch, tmp_path):
     python = python_without(tmp_path, "venv")
     if subprocess.run([python, "-I", "-m", "pip", "--version"], capture_output=True).returncode:
         pytest.skip("this Python has no pip")
-    monkeypatch.setattr(module, "_candidates", lambda: [python])
+    monkeypatch.setattr(pythons, "_candidates", lambda: [python])
     packages = tmp_path / "private" / "packages"
     assert install(module, tmp_path) == module.Interpreter(str(python), str(packages))
     assert (packages / "pebble.py").exists()
 
 
-def test_without_venv_and_pip_the_message_names_the_package(module, monkeypatch, tmp_path):
-    monkeypatch.setattr(module, "_candidates", lambda: [python_without(tmp_path, "venv", "pip")])
-    with pytest.raises(module.SetupError, match="python3-venv"):
+def test_without_venv_and_pip_the_message_names_the_package(module, pythons, monkeypatch, tmp_path):
+    monkeypatch.setattr(pythons, "_candidates", lambda: [python_without(tmp_path, "venv", "pip")])
+    with pytest.raises(pythons.SetupError, match="python3-venv"):
         install(module, tmp_path)
     assert not (tmp_path / "private").exists()

@@ -13,7 +13,7 @@ from importlib import import_module
 from .._errors import InputError
 from .parser import parse
 from .signals import Stop
-from .terminal import describe, warn
+from .terminal import describe, warn, without_decoding_tracebacks
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)  # Collecting numba's objects as the process ends would take half a second.
     stop = Stop()
     try:
-        with stop.on_signals():
+        with stop.on_signals(), without_decoding_tracebacks():
             status = import_module(f".commands.{args.command}", __name__).run(args, stop.requested)
             sys.stdout.flush()
             return status or 0

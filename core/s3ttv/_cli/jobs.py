@@ -46,7 +46,7 @@ def output_folder(args: Namespace) -> Path | None:
 
 
 def plan_jobs(args: Namespace, folder: Path | None) -> list[Job]:
-    """Return a job for each input, or raise `InputError` if two of them would write the same file."""
+    """Return a job for each input, or raise `InputError` if one would write a file of another."""
     suffix = args.format and f".{args.format.lstrip('.')}"
     if suffix and Path(f"x{suffix}").suffix.lower() not in OUTPUT_SUFFIXES:
         raise InputError(f"--format must be one of {', '.join(OUTPUT_SUFFIXES)}, not {args.format!r}.")
@@ -70,6 +70,7 @@ def plan_jobs(args: Namespace, folder: Path | None) -> list[Job]:
         for file in jobs[-1].files():
             if (other := writers.setdefault(os.path.abspath(file).lower(), input)) != input:
                 raise InputError(f"{other} and {input} would both be written to {file}. Run them separately.")
+    _spare_inputs(jobs, args)
     return jobs
 
 
@@ -80,6 +81,29 @@ def check_suffix(name: str, path: str) -> None:
         raise InputError(f"--report writes JSON, not {path}. For a web page, use --html.")
     if name in SUFFIXES and suffix not in SUFFIXES[name]:
         raise InputError(f"The name after --{name} must end in {SUFFIXES[name][0]}, but it is {path}.")
+
+
+def _spare_inputs(jobs: list[Job], args: Namespace) -> None:
+    """Refuse to write any file that this command reads, even if another job reads it."""
+    sources = [name for name in (args.settings, args.mask) if name is not None]
+    sources += [job.input for job in jobs]
+    protected = {_identity(file): name for name in sources for file in _with_header(name)}
+    for job in jobs:
+        for file in job.files():
+            if file.exists() and (name := protected.get(_identity(file))):
+                raise InputError(
+                    f"Writing {file} would overwrite the input {name}. Choose another name or folder."
+                )
+
+
+def _with_header(name: str) -> list[Path]:
+    return [file for file in (Path(name), *output_files(name)) if os.path.exists(file)]
+
+
+def _identity(path: Path) -> tuple[int, int | str]:
+    """Return what is equal for two names of one file, whatever their links and letter case."""
+    status = os.stat(path)
+    return status.st_dev, status.st_ino or os.path.realpath(path)  # Some network drives have no inodes.
 
 
 def _expanded(names: list[str]) -> list[str]:

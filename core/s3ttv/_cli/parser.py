@@ -10,7 +10,7 @@ from argparse import SUPPRESS
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._experiments.parameters import COMPARE_OPTIONS, SIMULATE_OPTIONS
+from .._experiments.parameters import COMPARE_OPTIONS, ESTIMATE_OPTIONS, SIMULATE_OPTIONS
 from .._version import __version__
 from ..options import OPTIONS
 from .flags import add_denoising_flags, add_flags, axis, band_list, number_range
@@ -144,8 +144,7 @@ def _noise(parser: Parser) -> None:
     parser.add_argument("input", metavar="IN", help="The image.")
     parser.add_argument("--table", metavar="FILE", help="Write the table as CSV, instead of printing it.")
     _add_reading_flags(parser)
-    names = ("stripes", "stripe_angle", "noise", "impulses", "max_memory", "num_threads")
-    add_flags(parser.add_argument_group("estimating"), (OPTIONS[name] for name in names))
+    add_flags(parser.add_argument_group("estimating"), ESTIMATE_OPTIONS.values())
 
 
 def _simulate(parser: Parser) -> None:

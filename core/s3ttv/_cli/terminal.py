@@ -10,8 +10,8 @@ from typing import Any
 
 from .._errors import InputError
 from .._experiments.parameters import COMPARE_OPTIONS, SIMULATE_OPTIONS
-from .._experiments.tables import cell_text
 from .._report import Report
+from .._tables import cell_text
 from ..options import OPTIONS
 
 LONGEST_LABEL = 36  # This leaves room for the bar in 80 columns.
@@ -32,6 +32,18 @@ def feedback(label: str, quiet: bool) -> Iterator[dict[str, Any]]:
             "progress": lambda fraction: bar.update(fraction - bar.n),
             "on_note": lambda note: bar.write(f"{label}: {note}", sys.stderr),
         }
+
+
+@contextmanager
+def without_decoding_tracebacks() -> Iterator[None]:
+    """When GDAL quotes a damaged file in a warning, rasterio fails to decode it, prints that, and goes on."""
+    uncaught, unraisable = sys.excepthook, sys.unraisablehook
+    sys.excepthook = lambda kind, *rest: kind is UnicodeDecodeError or uncaught(kind, *rest)
+    sys.unraisablehook = lambda event: event.exc_type is UnicodeDecodeError or unraisable(event)
+    try:
+        yield
+    finally:
+        sys.excepthook, sys.unraisablehook = uncaught, unraisable
 
 
 def warn(message: str) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -14,16 +13,17 @@ from .._errors import InputError
 from .._report import Report
 from .._run import Run, running
 from .._scene.source import Source
-from ..files import Raster, check_outputs, create_raster, open_raster
+from .._tables import Table, band_columns, csv_text, noise_table
+from ..files import Metadata, Raster, check_outputs, create_raster, open_raster
+from ..files._outputs import PathLike
+from ..files._raster import as_stored
 from ..options import check_options
 from .parameters import COMPARE_OPTIONS, SIMULATE_OPTIONS, check_parameters
 from .simulate import add_noise
-from .tables import comparison_table, csv_text, noise_table
 
 if TYPE_CHECKING:
     from .compare import Comparison
 
-PathLike = str | os.PathLike[str]
 Axis = int | Literal["auto"] | None
 Nodata = float | Sequence[Any] | None
 Progress = Callable[[float], object] | None
@@ -161,24 +161,20 @@ def estimate_noise_file(
         _tell_notes(on_note, raster)
         from .._api import fit
 
-        report = fit(raster.data, **_as_stored(raster), progress=progress, cancel=cancel, **options).report
+        report = fit(raster.data, **as_stored(raster), progress=progress, cancel=cancel, **options).report
     if table is not None:
         write_text(table, csv_text(noise_table(report, raster.metadata)))
     return report
 
 
+def comparison_table(comparison: Comparison, metadata: Metadata) -> Table:
+    figures = {"psnr_db": comparison.psnr, "ssim": comparison.ssim, "angle_degrees": comparison.angle}
+    bands = band_columns(range(1, len(comparison.psnr) + 1), metadata)
+    return {**bands, **{heading: values.tolist() for heading, values in figures.items()}}
+
+
 def _source(raster: Raster) -> Source:
-    return Source.of(raster.data, mask=None, **_as_stored(raster))
-
-
-def _as_stored(raster: Raster) -> dict[str, Any]:
-    """Return what the file says about its samples, as arguments of `denoise`."""
-    metadata = raster.metadata
-    return {
-        "channel_axis": raster.channel_axis,
-        "nodata": metadata.nodata,
-        "bad_bands": metadata.skipped_bands,
-    }
+    return Source.of(raster.data, mask=None, **as_stored(raster))
 
 
 def _open_either(path: PathLike, variable: str | None, **reading: Any) -> Raster:

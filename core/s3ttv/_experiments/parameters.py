@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from .._errors import InputError
-from ..options import Option, _checked
+from .._option import Option, checked_value
+from ..options import OPTIONS
 
 # The paper's cases, as (sigma, impulse rate, stripe rate). Sigma is a share of the value range.
 CASES: dict[int, tuple[float, float, float]] = {
@@ -65,10 +66,16 @@ COMPARE_OPTIONS = {option.name: option for option in (
 )}
 # fmt: on
 
+# The options of `denoise` that have an effect on an estimate of the noise.
+ESTIMATE_OPTIONS = {
+    name: OPTIONS[name]
+    for name in ("stripes", "stripe_angle", "noise", "impulses", "max_memory", "num_threads")
+}
+
 
 def check_parameters(definitions: dict[str, Option], **values: Any) -> dict[str, Any]:
     """Return a value for every one of `definitions`, or raise `InputError` for the first that is wrong."""
     for name in values:
         if name not in definitions:
             raise InputError(f"There is no parameter {name!r}. The parameters are: {', '.join(definitions)}.")
-    return {name: _checked(option, values.get(name)) for name, option in definitions.items()}
+    return {name: checked_value(option, values.get(name)) for name, option in definitions.items()}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._gaps import off_nodata
 from .._run import Run
 from .._scene.source import Source
 from .parameters import CASES, DEFAULT_CASE, SIMULATE_OPTIONS, STRIPE_INTENSITY, check_parameters
@@ -132,9 +133,7 @@ def add_noise(clean: Source, target: Any, parameters: dict[str, Any], run: Run) 
             draw = for_impulses.random(noisy.shape, np.float32)
             noisy[draw < mixture.impulse_rate] = high
             noisy[draw < mixture.impulse_rate / 2] = low
-        if clean.nodata is not None:
-            collisions = noisy == clean.nodata  # A valid sample must not turn into a missing one.
-            noisy[collisions] = np.nextafter(noisy[collisions], np.inf)
+        noisy = off_nodata(noisy, clean.nodata)
         np.copyto(noisy, block.data, where=missing)
         result = clean.in_user_order(noisy)
         if np.ma.isMaskedArray(data):

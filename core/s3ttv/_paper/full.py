@@ -16,12 +16,14 @@ import numpy as np
 
 from .._kernels.splitting import advance, reflect
 from .._run import Run
+from .distances import distance, relative_change
 from .fidelity import Fidelity
 from .fourier import Basis
-from .history import History, Solution, distance, relative_change
+from .history import History
 from .norms import Prox
 from .operators import Operator
 from .prior import Prior
+from .solution import Solution
 from .threads import over_samples, over_slabs
 
 # These set the speed, not the solution. They suited all regularizers on crops of Jasper Ridge.
@@ -156,7 +158,7 @@ def solve_full(
             if fidelity.gap(result, run) > 0:
                 fidelity.prox(result, data.step, run)
                 _clip(box, result, 0.0, run)
-    return Solution(result, fidelity.stripes, fidelity.sparse, history)
+    return Solution(result, fidelity.stripes, fidelity.sparse)
 
 
 def _clip(box: tuple[float, float], image: np.ndarray, step: float, run: Run) -> float:

@@ -1,15 +1,11 @@
-"""What a solver hands back, and its record of the iterations."""
+"""A solver's record of its iterations."""
 
 import math
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from .._kernels.splitting import squared_distance
 from .._run import Run
 from ..options import Options
-from .threads import over_samples
 
 MAX_ITERATIONS = {"full": 500, "reference": 20_000}
 
@@ -65,24 +61,3 @@ class History:
             "relative_change": self.relative_change,
             **{f"{name}_gap": [scale * gap for gap in gaps] for name, gaps in self.gaps.items()},
         }
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A solver's image, stripes and impulses. The stripes may be one row that stands for all."""
-
-    image: np.ndarray
-    stripes: np.ndarray
-    sparse: np.ndarray
-    history: History
-
-
-def distance(first: np.ndarray, second: np.ndarray, run: Run) -> tuple[float, float]:
-    """Return the norms of `first - second` and of `second`."""
-    return tuple(np.sqrt(np.sum(over_samples(run, squared_distance, first, second), axis=0)).tolist())
-
-
-def relative_change(new: np.ndarray, old: np.ndarray, run: Run) -> float:
-    """Return `‖new - old‖ / ‖old‖`, or 1 for a first step away from zero."""
-    change, size = distance(new, old, run)
-    return change / size if size else float(change > 0)

@@ -11,10 +11,12 @@ import numpy as np
 
 from .._kernels.l1_ball import project_l1_ball
 from .._run import Run
-from .history import History, Solution, relative_change
+from .distances import relative_change
+from .history import History
 from .operators import Operator
 from .prior import Prior
 from .radii import Radii
+from .solution import Solution
 from .threads import over_slabs
 
 # The paper's factor on all steps, at every iteration, for the regularizer that is not convex.
@@ -67,7 +69,7 @@ def solve_reference(
             fidelity=max(_norm((u + s + t - v)[valid]) - radii.epsilon, 0.0),
             flatness=_norm(np.roll(t, -1, 0) - t),
         )
-    return Solution(u, t, s, history)
+    return Solution(u, t, s)
 
 
 def _step_dual(operator: Operator, y: np.ndarray, gamma: float, u: np.ndarray, run: Run) -> np.ndarray:

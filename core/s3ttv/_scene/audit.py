@@ -1,24 +1,16 @@
-"""Check whether what was removed looks like noise."""
+"""Measure how much what was removed from a cell looks like noise."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._parts import Parts
-from .._report import Report
-from ..options import Options
-from .planes import PlaneModel, modelled_direction
+from .planes import PlaneModel
 
 SUSPECT = 5.0  # The warning map's level that noise hardly ever reaches.
-SUSPECT_SHARE = 0.01  # Of the pixels. Real sensors have a few odd ones, which are worth no warning.
-STRUCTURED = 0.2  # A correlation between neighbours this far above the noise's own shows to the eye.
-CHANCE = 4.0  # The standard errors by which that correlation may be higher still in a small image.
-LEAST_POWER = 0.1  # In noise variances: a fainter residual is harmless, whatever it shows.
-LISTED_BANDS = 8
 
 
 @dataclass(frozen=True)
@@ -95,61 +87,3 @@ def _energy(cube: np.ndarray) -> np.ndarray:
 
 def _by_band(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.einsum("ijk,ijk->k", first, second)
-
-
-def conclude(model: PlaneModel, options: Options, tallies: list[Tally]) -> Report:
-    """Return the model's report, with the rates that were counted and the warnings that they give."""
-    samples = sum(tally.samples for tally in tallies)
-    if not samples:
-        return model.report
-    runs = [tally.solver for tally in tallies if tally.solver is not None]
-    warnings = [*model.report.warnings, *_residual_warnings(model, tallies), *_solver_warnings(runs)]
-    striped = sum(tally.striped for tally in tallies)
-    direction = (modelled_direction(model, options) or model.report.stripe_direction) if striped else "none"
-    return replace(
-        model.report,
-        stripe_direction=direction,
-        stripe_angle=model.report.stripe_angle if direction == "slanted" else None,
-        stripe_rate=striped / samples,
-        impulse_rate=sum(tally.impulses for tally in tallies) / samples,
-        warnings=list(dict.fromkeys(warnings)),
-        solver=_solver_record(runs),
-    )
-
-
-def _residual_warnings(model: PlaneModel, tallies: list[Tally]) -> Iterator[str]:
-    if model.fast is None:
-        return
-    pixels = sum(tally.pixels for tally in tallies)
-    power = np.maximum(np.sum([tally.power for tally in tallies], axis=0), LEAST_POWER * pixels)
-    correlation = np.sum([tally.likeness for tally in tallies], axis=0) / power
-    excess = correlation - model.fast.correlation.adjacent
-    bands = model.live[excess > STRUCTURED + CHANCE / np.sqrt(pixels)] + 1
-    if bands.size:
-        listed = ", ".join(map(str, bands[:LISTED_BANDS])) + (", ..." if bands.size > LISTED_BANDS else "")
-        yield (
-            f"What was removed still shows structure in {bands.size} of {model.shape[2]} bands ({listed}, "
-            "counted from 1). Look at the residual, and lower the strength if it shows the scene."
-        )
-    suspect = sum(tally.suspect for tally in tallies) / pixels
-    if suspect > SUSPECT_SHARE:
-        yield f"At {suspect:.1%} of the pixels, more was removed than noise explains. See the warning map."
-
-
-def _solver_warnings(runs: list[dict[str, Any]]) -> Iterator[str]:
-    for run in runs:
-        yield from run["warnings"]
-    if len(runs) > 1 and runs[0]["form"] == "penalised":  # With radii, the solver warns of this itself.
-        yield (
-            f"The scene was solved in {len(runs)} tiles, which approximates the whole problem. "
-            "A larger max_memory gives fewer."
-        )
-
-
-def _solver_record(runs: list[dict[str, Any]]) -> dict[str, Any] | None:
-    """Return one record for the solver's runs on a plane's tiles."""
-    runs = [{key: value for key, value in run.items() if key != "warnings"} for run in runs]
-    if len(runs) < 2:
-        return runs[0] if runs else None
-    converged = all(run["converged"] for run in runs)
-    return {"converged": converged, "iterations": max(run["iterations"] for run in runs), "tiles": runs}

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._gaps import still_masked
+
 
 def is_lazy(array: Any) -> bool:
     return hasattr(array, "__dask_graph__")
@@ -44,11 +46,8 @@ def _is_labelled(array: Any) -> bool:
 
 
 def _masked(image: np.ndarray, original: np.ndarray) -> np.ma.MaskedArray:
-    """Mask the samples that were masked, and were not filled."""
     original = np.ma.asarray(original)
-    mask = np.ma.getmaskarray(original).copy()
-    mask[mask] = (image[mask] == original.data[mask].astype(image.dtype)) | np.isnan(image[mask])
-    return np.ma.MaskedArray(image, mask, fill_value=original.fill_value)
+    return np.ma.MaskedArray(image, still_masked(image, original), fill_value=original.fill_value)
 
 
 def _labelled(part: Any, name: str, original: Any, channel_axis: int | None) -> Any:

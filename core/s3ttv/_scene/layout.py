@@ -15,7 +15,8 @@ from .. import _fast, _paper
 from .._grid import Window, cut
 from .._run import available_cores
 from ..options import Options
-from .source import Source, working_dtype
+from .block import working_dtype
+from .source import Source
 
 # What `fast` was measured to hold at once for a cell: for each sample, so many bytes and so many copies
 # in the working type; and for each pixel of each component, of which a scene has about a dozen.

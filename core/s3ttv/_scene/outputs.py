@@ -10,9 +10,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._grid import Window
+from .._parts import PARTS
 from .source import PlaneIndex, Source
-
-PARTS = ("image", "stripes", "sparse", "residual", "warning_map")
 
 
 def has_bands(name: str) -> bool:

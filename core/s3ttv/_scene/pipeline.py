@@ -16,7 +16,7 @@ from .._grid import Window
 from .._report import Report
 from .._run import Run, running
 from ..options import Options
-from . import audit, layout
+from . import audit, layout, reporting
 from .outputs import Writer
 from .planes import Plane, PlaneModel, fit_plane
 from .source import PlaneIndex, Source
@@ -90,7 +90,7 @@ def restore_planes(
             tallies = _restore_here(jobs, len(tiles), writer, direct, stage)
         else:
             tallies = _restore_on(executor, jobs, tiles, writer, stage)
-        reports.append(audit.conclude(model, options, [tally for tally in tallies if tally is not None]))
+        reports.append(reporting.conclude(model, options, [tally for tally in tallies if tally is not None]))
     return reports
 
 

@@ -1,23 +1,25 @@
-"""Fit the model of one plane, and hand its cells to the solver that the options name."""
+"""Fit the model of one plane."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from .. import _fast, _paper
 from .._grid import Window
-from .._parts import Parts
 from .._report import Report
 from .._run import Run
 from ..options import Options
 from . import layout
-from .source import Block, PlaneIndex, Source
+from .block import Block
+from .source import PlaneIndex, Source
 
 Result = TypeVar("Result")
+
+ESTIMATE_SHARE = 0.8  # Of the time to fit a plane for the paper's methods. The rest finds its range.
 
 
 @dataclass(frozen=True)
@@ -65,13 +67,13 @@ class Plane:
 
 def fit_plane(plane: Plane, run: Run) -> PlaneModel:
     options, bands = plane.options, plane.shape[2]
-    fitting = run if options.method == "fast" else run.stage(0, 0.8)
+    fitting = run if options.method == "fast" else run.stage(0, ESTIMATE_SHARE)
     fast = _fast.fit(plane, options, plane.source.bad_bands, fitting)
     live = np.zeros(0, int) if fast is None else fast.live
     if options.method == "fast":
         return PlaneModel(plane.shape, live, _describe(fast, live, bands), fast)
 
-    found = [extent for _, extent in plane.scan(_extent, np.arange(bands), run.stage(0.8, 1))]
+    found = [extent for _, extent in plane.scan(_extent, np.arange(bands), run.stage(ESTIMATE_SHARE, 1))]
     lows, highs, counts = zip(*found, strict=True)
     low, high, count = np.fmin.reduce(lows), np.fmax.reduce(highs), np.sum(counts, axis=0)
     if not _paper.needs_estimate(options):
@@ -83,42 +85,6 @@ def fit_plane(plane: Plane, run: Run) -> PlaneModel:
         return PlaneModel(plane.shape, live, report, None)
     scene = _paper.Scene(float(low[live].min()), float(high[live].max()), stripes=options.stripes != "none")
     return PlaneModel(plane.shape, live, report, fast, scene, int(count[live].sum()))
-
-
-def solve(
-    raw: np.ndarray, window: Window, model: PlaneModel, options: Options, split: bool, run: Run
-) -> Parts:
-    """Restore the live bands `raw` of a window. Stripes and impulses may be left out unless `split`."""
-    if model.paper is None:
-        assert model.fast is not None
-        return _fast.solve(raw, window, model.fast, options.strength, split, run)
-
-    scene = replace(model.paper, share=np.count_nonzero(~np.isnan(raw)) / model.valid_samples)
-    if not scene.share:
-        return Parts(np.zeros_like(raw))
-    if _paper.needs_estimate(options):
-        assert model.fast is not None
-        start = _fast.solve(raw, window, model.fast, 1.0, True, run)
-        scene = replace(scene, noise=model.fast.noise, start=start)
-    if modelled_direction(model, options) != "horizontal":
-        return _paper.solve(np.ascontiguousarray(raw), options, scene, run)
-    options = replace(options, block_height=options.block_width, block_width=options.block_height)
-    scene = replace(scene, start=scene.start and _turned(scene.start))
-    return _turned(_paper.solve(np.ascontiguousarray(raw.swapaxes(0, 1)), options, scene, run))
-
-
-def modelled_direction(model: PlaneModel, options: Options) -> str | None:
-    """Return the one direction that stripes have in the paper's problem, if that is what is solved."""
-    if options.method == "fast" or (options.method == "full" and _paper.needs_estimate(options)):
-        return None
-    return "horizontal" if "horizontal" in (options.stripes, model.report.stripe_direction) else "vertical"
-
-
-def _turned(parts: Parts) -> Parts:
-    stripes, sparse = (
-        part if part is None else part.swapaxes(0, 1) for part in (parts.stripes, parts.sparse)
-    )
-    return Parts(parts.image.swapaxes(0, 1), stripes, sparse, parts.solver)
 
 
 def _extent(raw: np.ndarray, window: Window, run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

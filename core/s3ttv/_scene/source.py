@@ -8,53 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from .._axes import band_count, pixel_axes
 from .._errors import InputError
 from .._grid import Window
 from . import checks, containers
+from .block import Block
 
 PlaneIndex = tuple[int, ...]
-
-
-@dataclass(frozen=True)
-class Block:
-    """A window of one plane as the user gave it. `excluded` marks samples to leave out, and broadcasts."""
-
-    data: np.ndarray
-    excluded: np.ndarray | None
-    nodata: float | None
-    window: Window
-
-    def original(self, window: Window) -> np.ndarray:
-        return self.data[window.within(self.window)]
-
-    def values(self, window: Window, bands: np.ndarray | None = None) -> np.ndarray:
-        """Return floats that are NaN where missing. They may be a view of the user's array."""
-        place = window.within(self.window)
-        data = self.data[place]
-        excluded = None if self.excluded is None else self.excluded[place]
-        if bands is not None and len(bands) < data.shape[2]:
-            data = data.take(bands, axis=2)
-            excluded = (
-                excluded if excluded is None or excluded.shape[2] == 1 else excluded.take(bands, axis=2)
-            )
-        with np.errstate(over="ignore"):
-            values = np.asarray(data, working_dtype(data.dtype), order=_order(data))
-            if self.nodata is not None:
-                blank = data == self.nodata
-                excluded = blank if excluded is None else blank | excluded
-        if data.dtype.kind == "f" and np.isinf(values).any():
-            excluded = np.isinf(values) if excluded is None else np.isinf(values) | excluded
-        return values if excluded is None or not excluded.any() else np.where(excluded, np.nan, values)
-
-
-def working_dtype(dtype: np.dtype) -> np.dtype:
-    """Return float32 if it holds every value of `dtype`, or else float64."""
-    return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
-
-
-def _order(data: np.ndarray) -> Any:
-    """Only an array whose spectra are already adjacent in memory is used without a copy."""
-    return None if data.strides[0] > data.strides[1] == data.shape[2] * data.itemsize else "C"
 
 
 @dataclass(frozen=True)
@@ -76,7 +36,7 @@ class Source:
         mask = None if mask is None else checks.as_array(containers.aligned(mask, cube), "mask")
         cube = checks.checked_cube(cube)
         channel_axis = checks.checked_axis(channel_axis, tuple(cube.shape))
-        bands = 1 if channel_axis is None else cube.shape[channel_axis]
+        bands = band_count(cube.shape, channel_axis)
         source = cls(cube, channel_axis, mask, nodata, checks.checked_bands(bad_bands, bands))
         if mask is not None:
             source._check_mask()
@@ -85,13 +45,12 @@ class Source:
     @property
     def pixel_shape(self) -> tuple[int, ...]:
         """The array's shape without its channel axis."""
-        return tuple(size for axis, size in enumerate(self.cube.shape) if axis != self.channel_axis)
+        return tuple(self.cube.shape[axis] for axis in pixel_axes(self.cube.shape, self.channel_axis))
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """The rows, columns and bands of a plane."""
-        bands = 1 if self.channel_axis is None else self.cube.shape[self.channel_axis]
-        return self.pixel_shape[-2], self.pixel_shape[-1], bands
+        return self.pixel_shape[-2], self.pixel_shape[-1], band_count(self.cube.shape, self.channel_axis)
 
     @property
     def layout(self) -> tuple[int, ...]:
@@ -122,8 +81,8 @@ class Source:
         chunks = getattr(self.cube, "chunks", None)
         if not isinstance(chunks, tuple) or len(chunks) != len(self.cube.shape):
             return 1, self.shape[1]
-        sizes = [int(np.max(size)) for axis, size in enumerate(chunks) if axis != self.channel_axis]
-        return sizes[-2], sizes[-1]
+        *_, rows, columns = pixel_axes(self.cube.shape, self.channel_axis)
+        return int(np.max(chunks[rows])), int(np.max(chunks[columns]))
 
     def shape_of(self, area: Window, with_bands: bool) -> tuple[int, ...]:
         """Return the shape, in the user's axes, of a result that covers `area`."""

@@ -8,15 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from .._gaps import off_nodata
 from .._grid import Window
 from .._parts import Parts
 from .._run import Run, running
 from ..options import Options
 from . import audit, layout
 from .audit import Tally
+from .block import Block
 from .outputs import dtype_of, has_bands
-from .planes import PlaneModel, solve
-from .source import Block
+from .planes import PlaneModel
+from .solving import solve
 
 WIDEST_GAP = 4  # In pixels. `fill_missing` leaves wider holes, of whose content nothing is known.
 
@@ -88,12 +90,7 @@ def _finished(
     job: Job, image: np.ndarray, gaps: np.ndarray | None, area: Window, reach: Window
 ) -> np.ndarray:
     """Return the `image` of `area` with its missing samples as they were, and no other equal to nodata."""
-    image = image.astype(job.dtype, copy=False)
-    if job.block.nodata is not None:
-        with np.errstate(over="ignore"):
-            nodata = job.dtype.type(job.block.nodata)
-        if (hit := image == nodata).any():
-            image = np.where(hit, np.nextafter(nodata, np.inf if nodata <= 0 else 0), image)
+    image = off_nodata(image.astype(job.dtype, copy=False), job.block.nodata)
     if gaps is None:
         return image
     kept = gaps & ~_small_gaps(gaps) if job.options.fill_missing else gaps

@@ -9,14 +9,15 @@ from typing import Any, Literal
 
 from matplotlib.figure import Figure
 
-from .._atomic import write_text
+from .._atomic import write_bytes, write_text
 from .._errors import InputError
-from .._experiments.tables import noise_table
 from .._report import Report
 from .._scene.source import Source
+from .._tables import noise_table
 from ..files import Raster, check_outputs, open_raster
-from ._drawing import Bands, draw_noise, draw_quicklook, png, write_png
+from ._drawing import draw_noise, draw_quicklook, png
 from ._page import html_page
+from ._plots import Bands
 
 __all__ = ["quicklook", "save_figures"]
 
@@ -126,7 +127,7 @@ def save_figures(
         labels = Bands(numbers, metadata.wavelengths, metadata.wavelength_units)
         picture = png(draw_quicklook(images, report, labels, title))
     if quicklook is not None:
-        write_png(quicklook, picture)
+        write_bytes(quicklook, picture)
     if html is not None:
         pictures = {"Quick-look": picture, "Noise": png(draw_noise(report, labels))}
         write_text(html, html_page(title, report, pictures, noise_table(report, metadata, numbers)))

@@ -13,6 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._atomic import staged
+from .._gaps import still_masked
 from .._report import Report
 from ..options import check_options
 from ._formats import output_format
@@ -20,7 +21,7 @@ from ._formats.base import CODEC_THREADS, Plan
 from ._lazy import Box, LazyArray
 from ._metadata import Metadata
 from ._outputs import PathLike, check_outputs
-from ._raster import Raster
+from ._raster import Raster, as_stored
 from ._read import open_raster
 from ._user_mask import mask_from_file, subset_mask
 from ._write import Target, check_disks, open_target, plan_raster, staged_raster
@@ -115,11 +116,9 @@ def denoise_file(
             from .._api import restore  # Only now, so that a mistake is reported without waiting for numba.
 
             found = restore(
-                raster.data,
-                channel_axis=raster.channel_axis,
+                _in_full_precision(raster.data) if keep_dtype else raster.data,
+                **as_stored(raster),
                 mask=mask,
-                nodata=raster.metadata.nodata,
-                bad_bands=raster.metadata.skipped_bands,
                 out=targets,
                 executor=executor,
                 progress=progress,
@@ -137,6 +136,13 @@ def _with_bad_bands(raster: Raster, bad_bands: Sequence[int]) -> Raster:
     raster.subset(bands=bad_bands)  # It refuses bands that are not there.
     marked = tuple(sorted({*raster.metadata.bad_bands, *map(int, bad_bands)}))
     return replace(raster, metadata=replace(raster.metadata, bad_bands=marked))
+
+
+def _in_full_precision(data: LazyArray) -> LazyArray:
+    """Integers are restored as float32, which would round those above 2**24. Read such types as float64."""
+    if data.dtype.kind == "f" or np.can_cast(data.dtype, np.float32):
+        return data
+    return replace(data, dtype=np.dtype(np.float64), _read=lambda box: data[box].astype(np.float64))
 
 
 def _plans(raster: Raster, metadata: Metadata, parts: Iterable[str], keep_dtype: bool) -> dict[str, Plan]:
@@ -168,9 +174,7 @@ def _masked_like(source: LazyArray, target: Target, filling: bool) -> Target:
 
     def write(box: Box, block: np.ndarray) -> None:
         original, values = source[box], np.ma.getdata(block)
-        missing = np.ma.getmaskarray(original)
-        if filling:
-            missing = missing & ((values == np.ma.getdata(original).astype(values.dtype)) | np.isnan(values))
+        missing = still_masked(values, original) if filling else np.ma.getmaskarray(original)
         target[box] = np.ma.MaskedArray(values, missing)
 
     return replace(target, _write=write)

@@ -8,11 +8,11 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from .._errors import InputError
+from .._parts import SIDE_PARTS
 from .._version import __version__
 from ..options import OPTIONS
 
 PER_BAND = ("band_names", "wavelengths", "fwhm", "scales", "offsets", "units", "colors", "band_tags")
-PARTS = ("stripes", "sparse", "residual", "warning_map")
 
 
 @dataclass(frozen=True)
@@ -120,8 +120,8 @@ class Metadata:
 
         The first three are differences: they keep the scale, but have no offset, and 0 is a real value.
         """
-        if part not in PARTS:
-            raise InputError(f"There is no part {part!r}. The parts are: {', '.join(PARTS)}.")
+        if part not in SIDE_PARTS:
+            raise InputError(f"There is no part {part!r}. The parts are: {', '.join(SIDE_PARTS)}.")
         tags = self.tags | {"s3ttv_part": part}
         if part != "warning_map":
             return replace(self, nodata=None, offsets=None, colors=None, mask_band=False, tags=tags)

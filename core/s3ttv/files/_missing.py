@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from .._axes import band_count
 from .._errors import InputError
 from ._lazy import Box, LazyArray
 
 
 def mask_by_band(data: LazyArray, channel_axis: int | None, nodata: Sequence[Any]) -> LazyArray:
     """Mask each band's own nodata: None, a number, or a list of numbers and (low, high) ranges."""
-    count = 1 if channel_axis is None else data.shape[channel_axis]
+    count = band_count(data.shape, channel_axis)
     try:
         ranges = [_ranges(entry) for entry in nodata]
     except (TypeError, ValueError):

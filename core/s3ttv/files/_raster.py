@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
+from .._axes import band_count, pixel_axes
 from .._errors import InputError
 from ._lazy import LazyArray, selected
 from ._metadata import Metadata
@@ -49,7 +51,7 @@ class Raster:
         shape, metadata = self.data.shape, self.metadata
         choice: dict[int, Sequence[int]] = {}
         if window is not None:
-            *_, row_axis, column_axis = (axis for axis in range(len(shape)) if axis != self.channel_axis)
+            *_, row_axis, column_axis = pixel_axes(shape, self.channel_axis)
             rows, columns = range(shape[row_axis])[window[0]], range(shape[column_axis])[window[1]]
             if not (rows and columns and rows.step == columns.step == 1):
                 raise InputError(
@@ -59,7 +61,7 @@ class Raster:
             choice = {row_axis: rows, column_axis: columns}
             metadata = metadata.cropped(rows.start, columns.start)
         if bands is not None:
-            count = 1 if self.channel_axis is None else shape[self.channel_axis]
+            count = band_count(shape, self.channel_axis)
             if len(bands) == 0 or not set(bands) <= set(range(count)):
                 raise InputError(f"The image has {count} bands. Choose one or more of those.")
             if self.channel_axis is not None:
@@ -76,3 +78,13 @@ class Raster:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def as_stored(raster: Raster) -> dict[str, Any]:
+    """Return what the file says about its samples, as arguments of `denoise`."""
+    metadata = raster.metadata
+    return {
+        "channel_axis": raster.channel_axis,
+        "nodata": metadata.nodata,
+        "bad_bands": metadata.skipped_bands,
+    }

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -16,11 +14,10 @@ import numpy as np
 
 from .._errors import InputError
 from ._formats import ENVI, GDAL, TIFF, format_of
-from ._formats.base import Contents, checked_axis
+from ._formats.base import Contents
 from ._formats.envi_names import header_of
-from ._lazy import Box, selected
-from ._metadata import band_counts
-from ._missing import mask_by_band, mask_by_pixel
+from ._interpret import interpret
+from ._lazy import Box
 from ._raster import Raster
 
 # "/vsizip/a.zip/b.tif" or "NETCDF:a.nc:b", but not "C:\a.tif".
@@ -57,10 +54,7 @@ def open_raster(
     with ExitStack() as stack:
         with _reading(name):
             contents = _read(name, variable, stack)
-        _check_image(name, contents, variable)
-        _set_channel_axis(contents, channel_axis)
-        _apply_alpha(contents)
-        _set_nodata(contents, nodata)
+        interpret(name, contents, variable, channel_axis, nodata)
         data = contents.data
 
         def read(box: Box) -> np.ndarray:
@@ -152,58 +146,3 @@ def _files_in(name: str) -> list[Path]:
     inner = re.sub(r"^(/vsi\w+/)+|^\w{2,}:(//)?", "", name).lstrip('"{')
     ends = [match.start() for match in re.finditer(r'["}:!/\\]|$', inner)]
     return [Path(inner[:end]) for end in ends if os.path.isfile(inner[:end])]
-
-
-def _check_image(name: str, contents: Contents, variable: str | None) -> None:
-    data = contents.data
-    if variable is not None and not contents.variables:
-        raise InputError(f"{name} holds one image, and no variables. Leave out the variable {variable!r}.")
-    if data.dtype.kind == "c":
-        raise InputError(f"{name} holds complex numbers. Save their magnitude or their real part instead.")
-    if data.dtype.kind not in "biuf":
-        raise InputError(f"{name} holds values of type {data.dtype}, not real numbers.")
-    if data.size == 0:
-        raise InputError(f"{name} is empty: its shape is {data.shape}.")
-    if data.ndim < 2:
-        raise InputError(f"{name} is not an image: its shape is {data.shape}, without rows and columns.")
-
-
-def _set_channel_axis(contents: Contents, wanted: Any) -> None:
-    shape, found = contents.data.shape, contents.channel_axis
-    if wanted == "auto":
-        if contents.guessed_axis:
-            taken = "no axis" if found is None else f"axis {found} ({shape[found]} long)"
-            contents.notes.append(
-                f"Of the shape {shape}, {taken} is taken for the bands. "
-                "The option 'channel axis' chooses another."
-            )
-    elif (axis := checked_axis(wanted, shape)) != found:
-        if contents.fixed_axes:
-            contents.notes.append("The channel axis is ignored: this format says where its bands are.")
-        else:
-            contents.channel_axis = axis
-            contents.metadata = contents.metadata.with_bands([], 0)
-    bands = 1 if contents.channel_axis is None else shape[contents.channel_axis]
-    if band_counts(contents.metadata) - {bands}:
-        contents.notes.append(
-            "The bands' names and wavelengths are ignored: they are for another number of bands."
-        )
-        contents.metadata = contents.metadata.with_bands([], 0)
-
-
-def _apply_alpha(contents: Contents) -> None:
-    """GDAL heeds an alpha band only as the second or fourth band, of unsigned integers, without nodata."""
-    alpha = contents.metadata.alpha_bands
-    if alpha and contents.fixed_axes and not contents.data.masked:
-        contents.data = mask_by_pixel(contents.data, selected(contents.data, {2: alpha[:1]}), spared=alpha)
-        contents.metadata = replace(contents.metadata, mask_band=True)
-
-
-def _set_nodata(contents: Contents, wanted: Any) -> None:
-    if isinstance(wanted, numbers.Real):
-        off = math.isnan(wanted) and contents.data.dtype.kind != "f"
-        contents.metadata = replace(contents.metadata, nodata=None if off else float(wanted))
-    elif wanted is not None or contents.band_nodata:
-        by_band = contents.band_nodata if wanted is None else wanted
-        contents.data = mask_by_band(contents.data, contents.channel_axis, by_band)
-        contents.metadata = replace(contents.metadata, nodata=None, mask_band=False)

@@ -61,11 +61,16 @@ def plain_key(key: str) -> str:
     return " ".join(key.lower().replace("_", " ").split())
 
 
+def unit_name(text: str) -> str:
+    """Return the key of `MICROMETERS_PER` that `text` spells, or else `text`."""
+    spelled = (name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, text, re.IGNORECASE))
+    return next(spelled, text)
+
+
 def _units(text: str | None, wavelengths: Sequence[float]) -> str | None:
     text = (text or "").strip("{} ")
     if text:
-        spelled = (name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, text, re.IGNORECASE))
-        return next(spelled, text)
+        return unit_name(text)
     if list(wavelengths) == list(range(1, len(wavelengths) + 1)):
         return None
     fitting = (name for name, (low, high) in _PLAUSIBLE.items() if all(low <= w <= high for w in wavelengths))

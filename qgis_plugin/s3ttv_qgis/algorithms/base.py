@@ -13,12 +13,13 @@ from qgis.PyQt.QtGui import QIcon
 from ..bundled import InputError, Option
 from ..layers.source import Source
 from ..runtime import settings
-from ..runtime.environment import SetupError
 from ..runtime.link import WorkerError
 from ..runtime.process import Stopped
+from ..runtime.pythons import SetupError
 from ..runtime.workspace import Workspace
 from . import options
 from .job import Job
+from .values import normalised, read_options
 
 ICON = str(settings.PLUGIN_FOLDER / "icon.svg")
 
@@ -93,13 +94,13 @@ class Algorithm(QgsProcessingAlgorithm):
         self.define()
 
     def preprocessParameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        return options.normalised(self.parameterDefinitions(), parameters)
+        return normalised(self.parameterDefinitions(), parameters)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         definitions = self.parameterDefinitions()
         rasters = [definition.name() for definition in definitions if definition.type() == "raster"]
         try:
-            options.read_options(self, parameters, context, warn=lambda message: None)
+            read_options(self, parameters, context, warn=lambda message: None)
             layers = {name: self._raster_layer(parameters, name, context) for name in rasters}
         except InputError as error:
             return False, str(error)
@@ -107,7 +108,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         with _readable_errors():
-            self.options = options.read_options(self, parameters, context, feedback.pushWarning)
+            self.options = read_options(self, parameters, context, feedback.pushWarning)
             self.prepare(parameters, context)
         return True
 

@@ -16,7 +16,8 @@ from qgis.core import (
 )
 
 from ..bundled import OPTIONS, InputError
-from ..layers.grid import Mask, pixel_window
+from ..layers.grid import pixel_window
+from ..layers.mask import Mask
 from ..layers.style import WARNING_LEVEL, InputLook, WarningLook
 from . import findings
 from .base import Algorithm

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any
 
 from qgis.core import (
     QgsProcessing,
@@ -12,7 +12,7 @@ from qgis.core import (
     QgsProcessingParameterRasterLayer,
 )
 
-from ..bundled import CASES, COMPARE_OPTIONS, OPTIONS, SIMULATE_OPTIONS, Option
+from ..bundled import CASES, COMPARE_OPTIONS, ESTIMATE_OPTIONS, SIMULATE_OPTIONS
 from ..layers.style import InputLook
 from . import findings
 from .base import Algorithm
@@ -26,10 +26,7 @@ class EstimateNoise(Algorithm):
     ID = "estimatenoise"
     TITLE = "Estimate noise"
     TAGS = "noise,snr,signal,quality,bands,hyperspectral,table"
-    OPTIONS: ClassVar[dict[str, Option]] = {
-        name: OPTIONS[name]
-        for name in ("stripes", "stripe_angle", "noise", "impulses", "max_memory", "num_threads")
-    }
+    OPTIONS = ESTIMATE_OPTIONS
     HELP = (
         "Estimates the noise of each band of a raster, without removing it.\n"
         "The table has one row per band, with its noise level in the units that the file stores and its "

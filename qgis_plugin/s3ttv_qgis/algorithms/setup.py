@@ -9,8 +9,9 @@ from qgis.core import QgsProcessingMultiStepFeedback, QgsProcessingOutputString
 from qgis.PyQt.QtCore import QLockFile
 
 from ..runtime import settings
-from ..runtime.environment import Environment, SetupError
+from ..runtime.environment import Environment
 from ..runtime.link import WorkerError
+from ..runtime.pythons import SetupError
 from .base import Algorithm
 from .job import Job
 

@@ -1,31 +1,20 @@
-"""The private Python environment: finding a Python to base it on, installing it, and knowing its state."""
+"""The private Python environment: installing it, and knowing its state."""
 
 from __future__ import annotations
 
 import json
-import os
 import shutil
-import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from . import process
+from .pythons import ISOLATED, WINDOWS, SetupError, find_python, succeeds
 
-WINDOWS = sys.platform == "win32"
-
-# -I keeps the user's PYTHONPATH and site-packages out.
-ISOLATED = ("-I", "-X", "utf8")
-# Exits with 0 on a 64-bit Python (Numba has no others) that is new enough and can download.
-SUITABILITY_TEST = "import ssl, sys; sys.exit(sys.version_info < {oldest} or sys.maxsize < 2**32)"
 # pip gives no total, so the bar nears its end with each line. It is half way after this many.
 HALF_WAY_LINES = 12
-
-
-class SetupError(Exception):
-    """The environment cannot be made. The message says why, and what to do."""
 
 
 @dataclass(frozen=True)
@@ -86,12 +75,12 @@ class Environment:
     def _create(self, base: str, cancelled: Callable[[], bool]) -> tuple[str, str | None]:
         """Return the environment's Python and, if that is `base` itself, the folder to install into."""
         python = "Scripts/python.exe" if WINDOWS else "bin/python"
-        made = _succeeds(base, ["-m", "venv", str(self.folder)], cancelled)
+        made = succeeds(base, ["-m", "venv", str(self.folder)], cancelled)
         # A Python that is embedded in an application may make a venv that cannot find its libraries.
-        if made and _succeeds(str(self.folder / python), ["-c", "import ssl"], cancelled):
+        if made and succeeds(str(self.folder / python), ["-c", "import ssl"], cancelled):
             return python, None
         self.remove()
-        if _succeeds(base, ["-m", "pip", "--version"], cancelled):
+        if succeeds(base, ["-m", "pip", "--version"], cancelled):
             return base, "packages"
         raise SetupError(
             f"{base} has neither venv nor pip. Install one of them (on Debian and Ubuntu, the package "
@@ -135,47 +124,3 @@ class Environment:
                 f"again. pip said:\n{outcome.output}"
             )
         shutil.rmtree(downloads, ignore_errors=True)
-
-
-def find_python(requirement: str, cancelled: Callable[[], bool]) -> str:
-    """Return the first Python that runs and meets a `requirement` such as ">=3.11"."""
-    version = requirement.removeprefix(">=")
-    test = SUITABILITY_TEST.format(oldest=tuple(int(number) for number in version.split(".")))
-    for python in dict.fromkeys(str(path) for path in _candidates() if os.path.isfile(path)):
-        if _succeeds(python, ["-c", test], cancelled):
-            return python
-    raise SetupError(
-        f"S3TTV needs a 64-bit Python {version} or later, and neither QGIS nor this computer has one. "
-        "Install one from python.org or with the system's package manager, and run the set-up again."
-    )
-
-
-def _succeeds(python: str, arguments: list[str], cancelled: Callable[[], bool]) -> bool:
-    try:
-        return process.run([python, *ISOLATED, *arguments], cancelled).code == 0
-    except OSError:
-        return False
-
-
-def _candidates() -> Iterator[Path]:
-    """Yield QGIS's own Python first. `sys.executable` is no help: on Windows and macOS it is QGIS."""
-    own = Path(sys.base_prefix)
-    if WINDOWS:
-        yield own / "python.exe"
-        for root in (
-            Path(os.getenv("LOCALAPPDATA", "")) / "Programs/Python",
-            Path(os.getenv("PROGRAMFILES", "")),
-        ):
-            yield from sorted(root.glob("Python3*/python.exe"))
-        yield from (Path(folder) / "python.exe" for folder in os.get_exec_path())
-        return
-    program = Path(sys.executable).parent
-    folders = [own / "bin", program, program / "bin", *map(Path, os.get_exec_path())]
-    # A program started from macOS's Finder has none of these on its PATH.
-    folders += [Path("/usr/local/bin"), Path("/opt/homebrew/bin")]
-    yield own / "bin" / f"python{sys.version_info.major}.{sys.version_info.minor}"
-    for folder in folders:
-        if sys.platform == "darwin" and folder == Path("/usr/bin"):
-            continue  # Apple's is too old, or a stub that offers to install the developer tools.
-        yield folder / "python3"
-        yield from sorted(folder.glob("python3.[0-9][0-9]"))

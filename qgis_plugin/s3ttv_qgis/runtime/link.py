@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 from . import process
-from .environment import ISOLATED, Interpreter
+from .environment import Interpreter
+from .pythons import ISOLATED
 from .settings import HOW_TO_SET_UP, PLUGIN_FOLDER, SETTING_LOCATION, chosen_python
 from .workspace import Workspace
 

@@ -147,3 +147,13 @@ def test_noise_prints_each_band(scene, cli):
     assert [float(band.split()[column]) for band in bands] == pytest.approx(report.noise, rel=1e-5)
     assert "2450" in bands[-1].split()
     assert summary == report.summary()
+
+
+def test_damaged_metadata_gets_a_note_and_no_traceback(scene, cli):
+    content = Path("in.tif").read_bytes()
+    assert b"<Item name=" in content
+    Path("in.tif").write_bytes(content.replace(b"<Item name=", b"<Item \xeca e=", 1))
+    result = cli("denoise in.tif out.tif")
+    assert result.status == 0
+    assert "metadata is damaged" in result.err
+    assert "UnicodeDecodeError" not in result.err

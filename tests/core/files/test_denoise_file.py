@@ -64,6 +64,15 @@ def test_nodata_that_float32_cannot_hold(gdal_file, scene, dtype, nodata, keep_d
         np.testing.assert_array_equal(dataset.read_masks(1) == 0, data[..., 0] == nodata)
 
 
+def test_keep_dtype_keeps_every_digit_of_large_integers(load, gdal_file, scene):
+    data = np.rint(scene).astype(np.int32)
+    denoise_file(gdal_file("small.tif", data), "a.tif", keep_dtype=True, bad_bands=[3])
+    denoise_file(gdal_file("large.tif", data + 2**30), "b.tif", keep_dtype=True, bad_bands=[3])
+    small, large = load("a.tif")[0], load("b.tif")[0] - 2**30
+    np.testing.assert_array_equal(large[..., 3], data[..., 3])
+    np.testing.assert_allclose(large, small, atol=1)
+
+
 def test_window_bands_bad_bands_and_mask_file(load, gdal_file, scene):
     write_raster("a.tif", scene, metadata=Metadata(bad_bands=(3,), wavelengths=tuple(range(400, 412))))
     cloud = np.zeros((40, 48, 1), np.uint8)

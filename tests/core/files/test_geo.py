@@ -149,6 +149,22 @@ def test_gdals_own_names(load, gdal_file, cube):
     assert Path("a b.zip") in raster.files
 
 
+@pytest.mark.parametrize("name", ["/vsizip/a.zip/a.img", "/vsizip/{a.zip}/a.img"])
+def test_a_short_envi_file_in_an_archive_is_refused(load, gdal_file, cube, name):
+    samples = Path(gdal_file("a.img", cube, driver="ENVI")).read_bytes()
+
+    def pack(content):
+        with zipfile.ZipFile("a.zip", "w") as archive:
+            archive.write("a.hdr")
+            archive.writestr("a.img", content)
+
+    pack(samples[:-20])
+    with pytest.raises(InputError, match="truncated"):
+        load(name)
+    pack(samples)
+    np.testing.assert_array_equal(load(name)[0], cube)
+
+
 @pytest.mark.parametrize(
     ("name", "driver"), [("b.vrt", "VRT"), ("b.img", "HFA"), ("b.bil", "EHdr"), ("b.nc", "netCDF")]
 )

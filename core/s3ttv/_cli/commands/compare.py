@@ -3,7 +3,7 @@
 from argparse import Namespace
 from collections.abc import Callable
 
-from ..._experiments.tables import comparison_table
+from ..._experiments.on_files import comparison_table
 from ...experiments import COMPARE_OPTIONS, compare_files
 from ...files import Metadata
 from ..flags import given, reading_options

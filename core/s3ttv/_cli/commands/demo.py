@@ -5,12 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._atomic import write_bytes
 from ..._experiments.compare import compare
 from ..._experiments.parameters import DEFAULT_CASE, SIMULATE_OPTIONS, check_parameters
 from ..._experiments.scene import demo_scene
 from ..._experiments.simulate import simulate
 from ...figures import quicklook
-from ...figures._drawing import png, write_png
+from ...figures._drawing import png
 from ...files import Metadata, check_outputs, write_raster
 from ...options import OPTIONS, check_options
 from ..flags import given
@@ -66,5 +67,5 @@ def run(args: Namespace, cancel: Callable[[], bool]) -> None:
         pixel=(row, column),
         truth=scene.cube,
     )
-    write_png(picture, png(figure))
+    write_bytes(picture, png(figure))
     print(f"Wrote {', '.join(dict.fromkeys([picture, *named]))}")

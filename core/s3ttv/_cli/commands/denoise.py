@@ -6,12 +6,10 @@ import os
 import time
 from argparse import Namespace
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from ..._atomic import writing
-from ..._errors import InputError
-from ...files import check_outputs, denoise_file, open_raster, output_files
+from ...files import check_outputs, denoise_file, open_raster
 from ..cluster import cluster_executor
 from ..flags import denoising_options, given, reading_options
 from ..jobs import Job, output_folder, plan_jobs
@@ -24,7 +22,6 @@ def run(args: Namespace, cancel: Callable[[], bool]) -> int:
     options = denoising_options(args)
     folder = output_folder(args)
     jobs = plan_jobs(args, folder)
-    _spare_inputs(jobs, args)
     waiting = [job for job in jobs if not (args.skip_existing and all(map(os.path.exists, job.files())))]
     if len(waiting) < len(jobs) and not args.quiet:
         print(f"Skipped {len(jobs) - len(waiting)} of {len(jobs)}, whose outputs exist.")
@@ -74,26 +71,3 @@ def _denoise(job: Job, label: str, args: Namespace, options: dict[str, Any]) -> 
         written = ", ".join(map(str, job.outputs.values()))
         print(f"Wrote {written} in {time.monotonic() - start:.1f} s.", flush=True)
     warn_of(report, job.input)
-
-
-def _spare_inputs(jobs: list[Job], args: Namespace) -> None:
-    """Refuse to write any file that this command reads, even if another job reads it."""
-    sources = [name for name in (args.settings, args.mask) if name is not None]
-    sources += [job.input for job in jobs]
-    protected = {_identity(file): name for name in sources for file in _with_header(name)}
-    for job in jobs:
-        for file in job.files():
-            if file.exists() and (name := protected.get(_identity(file))):
-                raise InputError(
-                    f"Writing {file} would overwrite the input {name}. Choose another name or folder."
-                )
-
-
-def _with_header(name: str) -> list[Path]:
-    return [file for file in (Path(name), *output_files(name)) if os.path.exists(file)]
-
-
-def _identity(path: Path) -> tuple[int, int | str]:
-    """Return what is equal for two names of one file, whatever their links and letter case."""
-    status = os.stat(path)
-    return status.st_dev, status.st_ino or os.path.realpath(path)  # Some network drives have no inodes.

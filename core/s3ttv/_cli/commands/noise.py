@@ -3,7 +3,7 @@
 from argparse import Namespace
 from collections.abc import Callable
 
-from ..._experiments.tables import noise_table
+from ..._tables import noise_table
 from ...experiments import estimate_noise_file
 from ...files import open_raster
 from ...options import OPTIONS

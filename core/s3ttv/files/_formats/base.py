@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._axes import band_count, pixel_axes
 from ..._errors import InputError
 from .._lazy import Box, LazyArray
 from .._metadata import Metadata
@@ -31,7 +32,7 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     fixed_axes: bool = False  # The format leaves no doubt about which axis holds the bands.
     guessed_axis: bool = False
-    band_nodata: Sequence[float | None] = ()  # Only if it differs from band to band.
+    band_nodata: Sequence[float | None] = ()  # It counts only if it differs from band to band.
     variable: str | None = None
     variables: Sequence[str] = ()
 
@@ -51,12 +52,11 @@ class Plan:
 
     @property
     def bands(self) -> int:
-        return 1 if self.channel_axis is None else self.shape[self.channel_axis]
+        return band_count(self.shape, self.channel_axis)
 
     @property
     def other_axes(self) -> list[int]:
-        """The axes but the channel axis. The last two are rows and columns."""
-        return [axis for axis in range(len(self.shape)) if axis != self.channel_axis]
+        return pixel_axes(self.shape, self.channel_axis)
 
     def cube_shape(self, format_name: str) -> tuple[int, int, int]:
         """Return (bands, rows, columns), for a format that holds nothing else."""

@@ -76,7 +76,7 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
         files=[header, data_file, aux, mask_file],
         notes=notes,
         fixed_axes=True,
-        band_nodata=band_nodata if len(set(map(repr, band_nodata))) > 1 else (),
+        band_nodata=band_nodata,
     )
 
 

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..._errors import InputError
+from ..._text import printable
 from .._spectral import SPECTRAL_KEYS, plain_key
 
 MAX_BYTES = 16 * 2**20  # A header of 100,000 bands is smaller; more is some other file.
@@ -105,8 +106,7 @@ def write_header(path: Path, fields: Mapping[str, object]) -> None:
 
 
 def _as_text(text: str) -> str:
-    printable = "".join(character if character.isprintable() else " " for character in text)
-    return printable.translate(_AS_TEXT).strip()
+    return printable(text).translate(_AS_TEXT).strip()
 
 
 def _lines_after_signature(content: bytes) -> list[str] | None:

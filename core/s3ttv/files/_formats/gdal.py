@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 import threading
 import warnings
+import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from rasterio.windows import Window
 
 from ..._errors import InputError
 from .._lazy import Box, LazyArray
+from .._raw import check_length
 from . import INPUT_SUFFIXES
 from .base import CODEC_THREADS, Contents
 from .gdal_metadata import read_metadata, stac_path
@@ -60,6 +63,9 @@ def read(source: str | Path, variable: str | None, stack: ExitStack) -> Contents
     if ColorInterp.palette in dataset.colorinterp:
         raise InputError(f"{source} holds the indices of a colour table. Expand it to RGB first.")
 
+    if dataset.driver == "ENVI":
+        _check_zipped_envi(dataset)
+
     notes: list[str] = []
     if len(dataset.subdatasets) > 1:
         notes.append(
@@ -70,7 +76,6 @@ def read(source: str | Path, variable: str | None, stack: ExitStack) -> Contents
         masked = _mask_bands(dataset)
     data = _lazy_bands(dataset, masked)
     data[-1, -1, -1]  # In a truncated file it is the end that is missing.
-    per_band = len({repr(value) for value in dataset.nodatavals}) > 1
     return Contents(
         data,
         channel_axis=2,
@@ -80,7 +85,7 @@ def read(source: str | Path, variable: str | None, stack: ExitStack) -> Contents
         files=[Path(name) for name in dataset.files] + [stac_path(dataset.name)],
         notes=notes,
         fixed_axes=True,
-        band_nodata=dataset.nodatavals if per_band else (),
+        band_nodata=dataset.nodatavals,
     )
 
 
@@ -96,6 +101,18 @@ def _read_subdataset(source: str | Path, dataset: Any, variable: str | None, sta
     chosen, notes = choose(source, shapes, variable)
     contents = read(sources[chosen], None, stack)
     return replace(contents, notes=notes + contents.notes, variable=chosen, variables=list(sources))
+
+
+def _check_zipped_envi(dataset: Any) -> None:
+    """GDAL pads a short ENVI file with zeros. Our own reader notices that, but not inside an archive."""
+    header = dataset.tags(ns="ENVI")
+    inside = re.fullmatch(r"/vsizip/\{?(.+?\.zip)\}?/(.+)", dataset.files[0], re.IGNORECASE)
+    if inside is None or not Path(inside[1]).is_file() or header.get("file_compression") == "1":
+        return
+    samples = dataset.count * dataset.height * dataset.width
+    needed = int(header.get("header_offset", 0)) + samples * np.dtype(dataset.dtypes[0]).itemsize
+    with zipfile.ZipFile(inside[1]) as archive, suppress(KeyError):  # GDAL may spell a name differently.
+        check_length(dataset.name, archive.getinfo(inside[2]).file_size, needed)
 
 
 def _mask_bands(dataset: Any) -> list[bool]:

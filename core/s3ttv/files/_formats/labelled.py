@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._axes import band_count, pixel_axes
 from .._lazy import lazy, selected, stacked
 from .._metadata import Metadata
 from .._spectral import SPECTRAL_KEYS, plain_key, spectral_fields
@@ -45,7 +46,7 @@ def read(path: Path, variables: Mapping[str, Variable], variable: str | None) ->
         if key == "wavelength":
             items["wavelength units"] = variables[other].attributes.get("units")
     channel_axis, guessed = _channel_axis(chosen.dimensions, data.shape, np.size(items.get("wavelength", ())))
-    bands = 1 if channel_axis is None else data.shape[channel_axis]
+    bands = band_count(data.shape, channel_axis)
 
     scale, offset = _number(chosen, "scale_factor"), _number(chosen, "add_offset")
     metadata = Metadata(
@@ -55,7 +56,7 @@ def read(path: Path, variables: Mapping[str, Variable], variable: str | None) ->
         units=(str(chosen.attributes["units"]),) * bands if "units" in chosen.attributes else None,
         **spectral_fields(items, bands, notes) if channel_axis is not None else {},
     )
-    *_, rows, columns = (axis for axis in range(data.ndim) if axis != channel_axis)
+    *_, rows, columns = pixel_axes(data.shape, channel_axis)
     y, x = (_coordinates(variables, name, axis) for axis in (rows, columns))
     crs = _crs(variables, name)
     if x and y and (crs or _is_on_map(variables, name, columns)):

@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 
 from tifffile import PHOTOMETRIC, TiffFile
 
+from ..._axes import band_count
 from ..._errors import InputError
 from .._lazy import LazyArray
 from .._metadata import Metadata
@@ -39,7 +40,7 @@ def read(path: Path, tiff: TiffFile, variable: str | None, stack: ExitStack) -> 
         raise InputError(f"{path} holds the indices of a colour table. Expand it to RGB first.")
 
     channel_axis, guessed = _channel_axis(series.axes, series.shape, tiff.is_imagej)
-    bands = 1 if channel_axis is None else series.shape[channel_axis]
+    bands = band_count(series.shape, channel_axis)
     if METADATA_TAG in tiff.pages.first.tags:
         stored = json.loads(tiff.pages.first.tags[METADATA_TAG].value)
         channel_axis, guessed = stored["channel_axis"], False

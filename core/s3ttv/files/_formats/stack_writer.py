@@ -14,6 +14,7 @@ from typing import Any
 import tifffile
 
 from ..._errors import InputError
+from ..._text import printable
 from .._raw import RawArray
 from .._spectral import MICROMETERS_PER
 from .base import Plan, Write, reordered
@@ -94,9 +95,9 @@ def _ome_arguments(plan: Plan, axes: str) -> dict[str, Any]:
     items: dict[str, Any] = {"axes": axes, "Channel": {}}
     for axis, (step, unit) in metadata.pixel_size.items():
         key = "TimeIncrement" if axis == "T" else f"PhysicalSize{axis}"
-        items |= {key: step, f"{key}Unit": _OME_UNITS.get(unit, _printable(unit) or "pixel")}
+        items |= {key: step, f"{key}Unit": _OME_UNITS.get(unit, printable(unit) or "pixel")}
     if metadata.band_names:
-        items["Channel"]["Name"] = [_printable(name) for name in metadata.band_names]
+        items["Channel"]["Name"] = [printable(name) for name in metadata.band_names]
     if metadata.wavelengths and (micrometers := MICROMETERS_PER.get(metadata.wavelength_units or "")):
         nanometers = [round(value * micrometers * 1000, 9) for value in metadata.wavelengths]
         items["Channel"] |= {"EmissionWavelength": nanometers, "EmissionWavelengthUnit": ["nm"] * plan.bands}
@@ -113,7 +114,7 @@ def _imagej_arguments(plan: Plan, axes: str) -> dict[str, Any]:
     ):
         if axis in sizes:
             step, unit = sizes[axis]
-            items[unit_key] = re.sub("[µμ]", "u", _printable(unit)).encode("ascii", "replace").decode()
+            items[unit_key] = re.sub("[µμ]", "u", printable(unit)).encode("ascii", "replace").decode()
             items |= {step_key: step} if step_key else {}
     if plan.metadata.band_names:
         planes = math.prod(plan.shape[axis] for axis in plan.other_axes[:-2])
@@ -123,7 +124,3 @@ def _imagej_arguments(plan: Plan, axes: str) -> dict[str, Any]:
 
 def _resolution(plan: Plan) -> tuple[float, ...]:
     return tuple(1 / plan.metadata.pixel_size.get(axis, (1, ""))[0] for axis in "XY")
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)

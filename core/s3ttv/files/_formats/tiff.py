@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from xml.etree import ElementTree
 
 from tifffile import TiffFile
 
@@ -31,6 +32,10 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
     from . import gdal
 
     contents = gdal.read(path, variable, stack)
+    try:
+        ElementTree.fromstring(tiff.pages.first.tags.valueof(GDAL_METADATA_TAG, "<none/>"))
+    except ElementTree.ParseError:  # GDAL then drops all of it, and says nothing.
+        contents.notes.append("The file's metadata is damaged: band names and wavelengths may be lost.")
     # When ENVI saves a TIFF, the wavelengths go into a header beside it.
     header = path.with_suffix(".hdr")
     if header.is_file() and is_header(header):

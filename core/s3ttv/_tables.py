@@ -8,23 +8,18 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from ._text import printable
+
 if TYPE_CHECKING:
-    from .._report import Report
-    from ..files import Metadata
-    from .compare import Comparison
+    from ._report import Report
+    from .files import Metadata
 
 Table = Mapping[str, Sequence[Any]]
 
 
 def noise_table(report: Report, metadata: Metadata, numbers: Sequence[int] | None = None) -> Table:
     numbers = numbers or range(1, len(report.noise) + 1)
-    return {**_bands(numbers, metadata), "noise": report.noise, "snr_db": report.snr}
-
-
-def comparison_table(comparison: Comparison, metadata: Metadata) -> Table:
-    figures = {"psnr_db": comparison.psnr, "ssim": comparison.ssim, "angle_degrees": comparison.angle}
-    bands = _bands(range(1, len(comparison.psnr) + 1), metadata)
-    return {**bands, **{heading: values.tolist() for heading, values in figures.items()}}
+    return {**band_columns(numbers, metadata), "noise": report.noise, "snr_db": report.snr}
 
 
 def cell_text(value: Any) -> str:
@@ -33,7 +28,7 @@ def cell_text(value: Any) -> str:
         return ""
     if isinstance(value, float):
         return f"{value:.6g}"
-    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+    return printable(str(value))
 
 
 def csv_text(table: Table) -> str:
@@ -50,7 +45,7 @@ def _csv_cell(value: Any) -> str:
     return f"'{text}" if isinstance(value, str) and text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def _bands(numbers: Sequence[int], metadata: Metadata) -> Table:
+def band_columns(numbers: Sequence[int], metadata: Metadata) -> Table:
     units = metadata.wavelength_units
     columns = {
         "band": numbers,

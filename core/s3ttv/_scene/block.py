@@ -1,0 +1,51 @@
+"""A window of the user's array, and its samples as the floats that the solvers take."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._grid import Window
+
+
+@dataclass(frozen=True)
+class Block:
+    """A window of one plane as the user gave it. `excluded` marks samples to leave out, and broadcasts."""
+
+    data: np.ndarray
+    excluded: np.ndarray | None
+    nodata: float | None
+    window: Window
+
+    def original(self, window: Window) -> np.ndarray:
+        return self.data[window.within(self.window)]
+
+    def values(self, window: Window, bands: np.ndarray | None = None) -> np.ndarray:
+        """Return floats that are NaN where missing. They may be a view of the user's array."""
+        place = window.within(self.window)
+        data = self.data[place]
+        excluded = None if self.excluded is None else self.excluded[place]
+        if bands is not None and len(bands) < data.shape[2]:
+            data = data.take(bands, axis=2)
+            if excluded is not None and excluded.shape[2] > 1:
+                excluded = excluded.take(bands, axis=2)
+        with np.errstate(over="ignore"):
+            values = np.asarray(data, working_dtype(data.dtype), order=_order(data))
+            if self.nodata is not None:
+                blank = data == self.nodata
+                excluded = blank if excluded is None else blank | excluded
+        if data.dtype.kind == "f" and np.isinf(values).any():
+            excluded = np.isinf(values) if excluded is None else np.isinf(values) | excluded
+        return values if excluded is None or not excluded.any() else np.where(excluded, np.nan, values)
+
+
+def working_dtype(dtype: np.dtype) -> np.dtype:
+    """Return float32 if it holds every value of `dtype`, or else float64."""
+    return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
+
+
+def _order(data: np.ndarray) -> Any:
+    """Only an array whose spectra are already adjacent in memory is used without a copy."""
+    return None if data.strides[0] > data.strides[1] == data.shape[2] * data.itemsize else "C"
