@@ -41,8 +41,8 @@ def fit(plane: Plane, options: Options, bad_bands: Sequence[int], run: Run) -> M
     whole = sample[0][0].shape == plane.shape[:2]
     start, stop = SHORT_SURVEY if whole else LONG_SURVEY
 
-    screen, screened = first_screen(loaded, units.least_impulse, options, run.stage(0, start))
-    scene = stripe_free_subspace(screened, screen, run)
+    screen, screened, moments = first_screen(loaded, units.least_impulse, options, run.stage(0, start))
+    scene = stripe_free_subspace(screened, screen, moments, run)
     done = {sample[0][0]: screened[0]} if whole else {}
     del loaded, screened
     directions, strangest = survey(plane, units, screen, scene, done, options, run.stage(start, stop))
@@ -75,7 +75,7 @@ def _finish(sample: Sample, faults: Faults, options: Options, run: Run) -> Model
         screened = [part.screened for part in parts]
         screen, moments = refit(screened, faults.screen, options, run)
     faults = replace(faults, screen=screen)
-    signal = measure(screened, screen, None if screen.spatial else moments, options.rank, run)
+    signal = measure(screened, screen, moments, options.rank, run)
     windows = [(window, part) for (window, _), part in zip(sample, parts, strict=True)]
     return calibrated(Model(faults, signal), windows, run)
 

@@ -41,22 +41,27 @@ Loaded = tuple[np.ndarray, np.ndarray]  # A window's values and their states.
 
 def first_screen(
     loaded: Sequence[Loaded], smallest: np.ndarray, options: Options, run: Run
-) -> tuple[Screen, list[Screened]]:
-    """Learn to predict samples while stripes are still unknown. Also return the windows so screened."""
+) -> tuple[Screen, list[Screened], Moments | None]:
+    """Learn to predict samples while stripes are still unknown.
+
+    Also returns the windows so screened, and the moments that `refit` gave for them.
+    """
     middles = [_middle(item, ROUGH_PIXELS_PER_BAND / len(loaded)) for item in loaded]
     alone = Subspace.of_noise(_spread_among_neighbours(middles))
     screen = Screen(alone, spatial=True, rate=FIRST_RATE if options.impulses else None, smallest=smallest)
     for round_ in range(MOST_ROUNDS):
         run.progress(round_ / MOST_ROUNDS)
         screened = run.map(partial(_screen_copy, screen.rough(), run), loaded if round_ else middles)
-        previous, (screen, _) = screen, refit(screened, screen, options, run)
+        previous, (screen, moments) = screen, refit(screened, screen, options, run)
         if round_ and settled(previous, screen):
             break
-    return screen, screened
+    return screen, screened, moments
 
 
-def refit(screened: Sequence[Screened], screen: Screen, options: Options, run: Run) -> tuple[Screen, Moments]:
-    """Return the screen that fits the windows, and the moments that it was made from."""
+def refit(
+    screened: Sequence[Screened], screen: Screen, options: Options, run: Run
+) -> tuple[Screen, Moments | None]:
+    """Return the screen that fits the windows, and the moments of their spectra if it was made from those."""
     bands = len(screen.spread)
     spatial = bands < SPECTRAL_BANDS
     spectra = [_from_neighbours(part) if spatial else part.values for part in screened]
@@ -71,7 +76,9 @@ def refit(screened: Sequence[Screened], screen: Screen, options: Options, run: R
     )
     rate = _outlier_rate(screened, max(moments.count * bands, 1), spatial)
     trusted = screen.rate is not None and (first or rate <= MOST_OUTLIERS)
-    return Screen(model, spatial, rate if trusted else None, screen.smallest, growth), moments
+    return Screen(
+        model, spatial, rate if trusted else None, screen.smallest, growth
+    ), None if spatial else moments
 
 
 def settled(previous: Screen, screen: Screen) -> bool:

@@ -18,6 +18,7 @@ PRECISE = 0.1  # In noise variances: how far a pixel's replacements may miss the
 ROUGH = 0.015  # and how far for each of its bands where speed matters more.
 WARY_RATE = 0.03  # With this share of outliers expected, the two on a line beside one no longer acquit it.
 LEAST_PRECISION = 1e-4  # Of a band's own: what float32 leaves of it where the band alone makes a component.
+COARSE_NOISE = 0.01  # In band scales. Above it, float32 products resolve the covariance well enough.
 
 RATES = (1e-6, 0.3)  # The rules are for shares of outliers in this range: 0 would make none possible.
 IMPULSE_RANGE = 20  # In noise levels: about how widely impulses are spread.
@@ -78,6 +79,10 @@ class Screen:
     def spread(self) -> np.ndarray:
         """The standard deviation of each band's prediction error."""
         return np.diag(self.precision) ** -0.5
+
+    @property
+    def coarse(self) -> bool:
+        return bool(self.spread.min() > COARSE_NOISE)
 
     @cached_property
     def rules(self) -> Rules:

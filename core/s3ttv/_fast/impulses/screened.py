@@ -13,7 +13,6 @@ from .. import robust
 from ..moments import Moments
 from .screen import Screen
 
-COARSE_NOISE = 0.01  # In band scales. Above it, float32 products resolve the covariance well enough.
 LEAST_MEASURED = 0.05  # The correction for replaced samples stops at this share of measured ones.
 MOSTLY_MEASURED = 0.8  # From here on it is small, so that rough noise levels serve for it,
 ALL_MEASURED = 0.999  # and from here on it is left out.
@@ -55,17 +54,16 @@ def measured_moments(
     weights: Sequence[np.ndarray] | None = None,
 ) -> Moments:
     """Return the moments of the present pixels of `cubes`, as they would be had no sample been replaced."""
-    coarse = screen.spread.min() > COARSE_NOISE
     halves: list[tuple[np.ndarray, np.ndarray]] = []  # So that one window has work for two threads.
     for index, (cube, part) in enumerate(zip(cubes, screened, strict=True)):
         spectra = cube.reshape(-1, cube.shape[2]) if part.present.all() else cube[part.present]
         weight = np.ones(len(spectra), np.float32) if weights is None else weights[index][part.present]
         halves += zip(np.array_split(spectra, 2), np.array_split(weight, 2), strict=True)
-    dtype = np.float32 if coarse else np.float64
+    dtype = np.float32 if screen.coarse else np.float64
     moments = Moments.pooled(run.map(lambda half: Moments.of(half[0], half[1], dtype), halves))
     share = measured_share(screened)
     if share.min() > ALL_MEASURED:
         return moments
-    near_enough = coarse and not screen.spatial and share.min() > MOSTLY_MEASURED
+    near_enough = screen.coarse and not screen.spatial and share.min() > MOSTLY_MEASURED
     errors = screen.spread if near_enough else moments.regression.errors
     return replace(moments, covariance=moments.covariance + np.diag(errors**2 * (1 / share - 1)))
