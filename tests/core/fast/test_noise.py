@@ -44,6 +44,21 @@ def test_photon_counts_are_detected_and_keep_their_totals(bands, photons):
     assert error(parts.image, clean) < error(s3ttv.denoise(counts, noise="gaussian"), clean)
 
 
+@pytest.mark.parametrize("bands", [10, 64])
+@pytest.mark.parametrize("salt", [0, 0.03])
+@pytest.mark.parametrize("fractions", ["stripes", "repairs"])
+def test_common_whole_numbers_among_fractions_are_not_impulses(bands, salt, fractions):
+    rng = np.random.default_rng(3)
+    clean = 10 * clean_scene(bands)
+    counts = rng.poisson(clean).astype(np.float32)
+    if fractions == "stripes":
+        counts += (rng.random(clean.shape[1:]) < 0.05) * rng.uniform(-3, 3, clean.shape[1:])
+    else:
+        counts += (rng.random(clean.shape) < 0.02) * rng.uniform(-0.5, 0.5, clean.shape)
+    counts[rng.random(clean.shape) < salt] = 30
+    assert s3ttv.fit(counts).report.impulse_rate == pytest.approx(salt, abs=0.005)
+
+
 def test_the_noise_model_can_be_forced():
     assert s3ttv.fit(noisy_scene(), noise="poisson").report.noise_model == "poisson"
 

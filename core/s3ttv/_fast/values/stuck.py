@@ -36,8 +36,8 @@ def stuck_values(windows: Sequence[np.ndarray], scale: np.ndarray) -> list[tuple
     windows = windows[:COUNTED_WINDOWS]
     picked = lattice(windows, len(windows) * COUNTED_SAMPLES / len(scale))
     values, counts = np.unique(picked[~np.isnan(picked)], return_counts=True)
-    beside = ndimage.median_filter(counts, BESIDE, mode="mirror")
-    piles = np.flatnonzero((counts > PILE_UP * beside + LEAST_PILE) & (counts < LARGEST_SHARE * counts.sum()))
+    beside = _counts_beside(counts)
+    piles = np.flatnonzero(_piled_up(counts, beside) & (counts < LARGEST_SHARE * counts.sum()))
     stuck = []
     for index in piles[np.argsort(-counts[piles])][:MOST_STUCK]:
         kind = STUCK_LOW if index == 0 else STUCK_HIGH if index == len(values) - 1 else STUCK
@@ -53,6 +53,22 @@ def without_clusters(state: np.ndarray) -> np.ndarray:
     lone = np.empty_like(state)
     clear_clusters(state, STUCK, CLUSTER, lone)
     return lone
+
+
+def _piled_up(counts: np.ndarray, beside: np.ndarray) -> np.ndarray:
+    return counts > PILE_UP * beside + LEAST_PILE
+
+
+def _counts_beside(counts: np.ndarray) -> np.ndarray:
+    """Return what each count of a histogram would be, going by the values around it."""
+    beside = ndimage.median_filter(counts, BESIDE, mode="mirror")
+    teeth = _piled_up(counts, beside)
+    if teeth.sum() > MOST_STUCK and counts[teeth].sum() > counts.sum() / 2:
+        # A comb: whole numbers, with the values of a few corrected or striped samples between them. Its teeth
+        # are compared with each other, across the short ones that those values make.
+        outline = ndimage.grey_closing(counts[teeth], BESIDE, mode="mirror")
+        beside[teeth] = ndimage.median_filter(outline, BESIDE, mode="mirror")
+    return beside
 
 
 def _are_impulses(raw: np.ndarray, value: float, scale: np.ndarray, certain: bool) -> bool:
