@@ -17,9 +17,8 @@ from ..pixels import bin_sums
 from ..probes import BIN, WIDTHS, Probes
 
 SIGNIFICANT = 5.3  # In standard deviations: of a hundred tests per pixel, noise passes one in 100,000 pixels.
-OWN_EXCESS = (
-    2  # What a pixel must add to a significant square, lest it be given back for its neighbour's sake.
-)
+# What a pixel must add to a significant square, lest it be given back for its neighbour's sake.
+OWN_EXCESS = 2
 KEPT_POWER = 2  # In noise variances. Detail with less is dropped from a spectrum, since the power scatters.
 PULSE_BANDS = 65  # Room for the widest blur of one band's noise.
 

@@ -13,9 +13,8 @@ PATCH = 8  # Patches of 4 lose about 0.1 dB.
 # One shift per row and column of the patch, and the same set after transposing.
 SHIFTS = ((0, 0), (1, 5), (2, 2), (3, 7), (4, 4), (5, 1), (6, 6), (7, 3))
 LEAST_POWER = 0.1  # Of white noise's. A correlation cut off after a few lags can give a frequency none.
-LEAST_PASSED = (
-    0.3  # In coefficients, added to the noise that a patch passes, or an empty one would outweigh all.
-)
+# In coefficients, added to the noise that a patch passes, or an empty one would outweigh all.
+LEAST_PASSED = 0.3
 
 
 def wiener_estimate(

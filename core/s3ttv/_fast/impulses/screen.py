@@ -24,9 +24,8 @@ RATES = (1e-6, 0.3)  # The rules are for shares of outliers in this range: 0 wou
 IMPULSE_RANGE = 20  # In noise levels: about how widely impulses are spread.
 LEAST_THRESHOLD = 3.2  # Any lower, replacing the noise's own tails would make it seem weaker.
 NEVER = 1e6  # A threshold that no sample reaches, and whose square float32 holds.
-SPARE_SHARE = (
-    0.05  # A pixel may have outliers in twice the expected share of its bands, and in this many more,
-)
+# A pixel may have outliers in twice the expected share of its bands, and in this many more,
+SPARE_SHARE = 0.05
 SPARE_DEVIATIONS = 3  # and in so many standard deviations of that count beyond. Any more are an object.
 FALSE_ACQUITTALS = 1e-3  # The share of impulses that may be kept because others happen to lie near.
 

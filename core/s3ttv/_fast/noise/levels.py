@@ -11,9 +11,8 @@ from ..moments import Moments
 from ..subspace import fit_subspace
 from .correlation import Correlation
 
-LEVERAGE_ROUNDS = (
-    3  # Levels and components depend on each other. With SPECTRAL_BANDS, one round settles them.
-)
+# Levels and components depend on each other. With SPECTRAL_BANDS, one round settles them.
+LEVERAGE_ROUNDS = 3
 MOST_LEVERAGE = 0.5  # A band that alone makes a component would otherwise seem free of noise.
 
 

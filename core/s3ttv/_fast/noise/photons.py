@@ -17,9 +17,8 @@ LEAST_VARIANCE = 0.05  # Even the darkest sample is taken to have this share of 
 DIMMEST = 0.01  # In photons per sample. No law is steeper than that of a band with this mean,
 STEEPEST = 1e4  # nor, in a band without noise, than this.
 REWEIGHTINGS = 3  # The slope hardly changes after that.
-LEAST_WEIGHED = (
-    0.2  # Of the band's variance. Trusted any more, the darkest samples alone would set the slope.
-)
+# Of the band's variance. Trusted any more, the darkest samples alone would set the slope.
+LEAST_WEIGHED = 0.2
 CLIP = 5  # In standard deviations: an error counts for no more, so that impulses do not tilt the line.
 
 # Noise counts as growing if,

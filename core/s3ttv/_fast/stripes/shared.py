@@ -18,9 +18,8 @@ LARGEST_GAIN = 0.5  # A line that is brighter or darker by more is another mater
 ORDINARY = 2  # Without its stripe, a line has at most so many times the usual energy,
 LEFT_BY_OFFSET, LEFT_BY_GAIN = 0.02, 0.1  # and this share of the stripe's. A gain's pattern is less exact.
 FOREIGN_MATCH = 0.3  # The part of an offset that the scene cannot make gives its size to within this share.
-OUTERMOST = (
-    4  # The first and last lines have one side only, so may be at most this much stronger than others.
-)
+# The first and last lines have one side only, so may be at most this much stronger than others.
+OUTERMOST = 4
 
 
 def shared_stripes(

@@ -25,9 +25,8 @@ from .weak import weak_stripes
 
 MOST_ROUNDS = 4  # Two are usual; clusters of stripes take more.
 COMMON = 0.01  # Noise alone marks far less than this share of the lines and bands as striped.
-ERRATIC_SIZE = (
-    2  # In noise levels. A weaker stripe is corrected however it varies, or much would be predicted.
-)
+# In noise levels. A weaker stripe is corrected however it varies, or much would be predicted.
+ERRATIC_SIZE = 2
 ERRATIC_SCATTER = 3  # Times the usual scatter of a band's segments.
 
 
