@@ -68,7 +68,7 @@ def test_sample(user):
 @pytest.mark.parametrize(("source", "target"), [("in.tif", "out.hdr"), ("in.hdr", "out.tif")])
 def test_read_denoise_write(user, scene, tmp_path, monkeypatch, source, target, lazy):
     if lazy:
-        monkeypatch.setattr("napari_s3ttv._files.LARGEST_LOADED", 0)
+        monkeypatch.setattr("napari_s3ttv._reader.LARGEST_LOADED", 0)
     (layer,) = user.viewer.open(written(tmp_path / source, scene), plugin="s3ttv")
     assert isinstance(layer.data, np.ndarray) != lazy
     assert_array_equal(layer.data, scene)
