@@ -14,13 +14,8 @@ from .robust import TINY
 
 FLOOR = 1e-4  # The least noise level, in band scales: float32 sums resolve no less.
 PIXELS_PER_BAND = 4  # What a regression needs for each band that it predicts from.
-RIDGES = (
-    1e-12,
-    1e-9,
-    1e-6,
-    1e-3,
-    1.0,
-)  # Shares of its diagonal, tried in turn to make a covariance definite.
+# Shares of its diagonal, tried in turn to make a covariance definite.
+RIDGES = (1e-12, 1e-9, 1e-6, 1e-3, 1.0)
 
 
 class Regression(NamedTuple):

@@ -59,6 +59,53 @@ def test_common_whole_numbers_among_fractions_are_not_impulses(bands, salt, frac
     assert s3ttv.fit(counts).report.impulse_rate == pytest.approx(salt, abs=0.005)
 
 
+@pytest.mark.parametrize("salt", [0, 0.03])
+def test_the_zero_that_calibrated_bands_share_is_not_an_impulse(salt):
+    rng = np.random.default_rng(4)
+    dark = np.maximum(clean_scene() - np.median(clean_scene()), 0)
+    radiance = np.round(dark / SIGMA + 2 * noise_like(dark)) * rng.uniform(0.5, 2, 64)
+    radiance[rng.random(dark.shape) < salt] = 15.25
+    assert s3ttv.fit(radiance).report.impulse_rate == pytest.approx(salt, abs=0.005)
+
+
+def blobs(bands):
+    """Four dyes in smooth spots on a dark ground."""
+    white = np.random.default_rng(5).standard_normal((4, 160, 160))
+    dyes = np.stack([ndimage.gaussian_filter(each, size) for size, each in enumerate(white, 2)], axis=-1)
+    dyes = np.maximum(dyes / dyes.std(axis=(0, 1)) - 0.7, 0)
+    spectra = np.exp(-2 * (np.linspace(0, 3, bands) - np.arange(4)[:, None]) ** 2)
+    return dyes @ spectra / 3 + 0.01
+
+
+def grain(bands):
+    """Fine texture that all bands share, and that is stronger where they are bright."""
+    shade = np.linspace(0.1, 1, 160)[:, None]
+    return (
+        shade
+        * (1 + 0.15 * np.random.default_rng(6).standard_normal((160, 160, 1)))
+        * np.linspace(1, 0.6, bands)
+    )
+
+
+@pytest.mark.parametrize(
+    ("scene", "bands", "photons", "read_noise"),
+    [(blobs, 4, 100, 0), (blobs, 12, 100, 0), (grain, 8, 500, 0), (clean_scene, 8, 5, 1.5)],
+)
+def test_photon_noise_is_detected_in_few_bands(scene, bands, photons, read_noise):
+    clean = photons * scene(bands)
+    counts = np.random.default_rng(7).poisson(clean) + read_noise * noise_like(clean)
+    parts = s3ttv.restore(counts)
+    assert parts.report.noise_model == "poisson"
+    assert error(parts.image, clean) < error(s3ttv.denoise(counts, noise="gaussian"), clean)
+
+
+@pytest.mark.parametrize(("scene", "bands"), [(blobs, 1), (blobs, 4), (grain, 8)])
+@pytest.mark.parametrize("sigma", [0.002, 0.02, 0.1])
+def test_bright_detail_is_not_taken_for_photon_noise(scene, bands, sigma):
+    clean = scene(bands)
+    assert s3ttv.fit(clean + sigma * noise_like(clean)).report.noise_model == "gaussian"
+
+
 def test_the_noise_model_can_be_forced():
     assert s3ttv.fit(noisy_scene(), noise="poisson").report.noise_model == "poisson"
 

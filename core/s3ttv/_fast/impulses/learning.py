@@ -13,8 +13,8 @@ from ...options import Options
 from .. import robust
 from ..bands import MANY_BANDS, SPECTRAL_BANDS
 from ..moments import FLOOR, Moments
-from ..noise.calm import calm_growth
 from ..noise.photons import Growth, fit_growth
+from ..noise.shades import growth_by_shade
 from ..pixels import lattice, middle, some_bands
 from ..subspace import Subspace, fit_subspace
 from .screen import Screen
@@ -123,7 +123,9 @@ def _outlier_rate(screened: Sequence[Screened], samples: float, spatial: bool) -
 def _growth(screened: Sequence[Screened], forced: bool) -> Growth | None:
     bands = screened[0].values.shape[2]
     if bands < MANY_BANDS:
-        return calm_growth([part.values for part in screened], [part.present for part in screened], forced)
+        return growth_by_shade(
+            [part.values for part in screened], [part.present for part in screened], forced
+        )
 
     def fitted(pixels: int, chosen: slice, forced: bool) -> Growth | None:
         values = lattice([part.values[..., chosen] for part in screened], pixels)

@@ -24,7 +24,7 @@ CLIP = 5  # In standard deviations: an error counts for no more, so that impulse
 # Noise counts as growing if,
 DARK, BRIGHT = 0.1, 0.9  # between these quantiles of the signal,
 CONTRAST = 1.6  # its variance rises by this factor,
-SIGNIFICANT = 4  # and the slope is so many standard errors above zero.
+SIGNIFICANT = 4  # and the bands' mean slope is so many standard errors above zero.
 
 # Read noise, or a correction of the data, can hold the darkest samples above the line.
 DARKEST = 0.05  # The share of the samples in which that is measured.
@@ -53,10 +53,12 @@ class Growth:
         return np.square(self.slope * noise)
 
 
-def fit_growth(signal: np.ndarray, errors: np.ndarray, forced: bool) -> Growth | None:
+def fit_growth(
+    signal: np.ndarray, errors: np.ndarray, forced: bool, contrast: float = CONTRAST
+) -> Growth | None:
     """Fit each band's variance law to (pixels, bands) predictions and their errors, NaN where unknown.
 
-    Returns None if the noise does not clearly grow, unless it is `forced` to.
+    Returns None if the noise does not clearly grow by the factor `contrast`, unless it is `forced` to.
     """
     known = ~np.isnan(errors)
     power = np.square(np.where(known, errors, 0), dtype=float)
@@ -71,12 +73,13 @@ def fit_growth(signal: np.ndarray, errors: np.ndarray, forced: bool) -> Growth |
         expected = np.maximum(1 + slope * level, LEAST_WEIGHED)
         weighted = known * level / np.square(expected)
         information = (weighted * level).sum(axis=0) + TINY
-        slope = (weighted * (np.minimum(power, CLIP**2 * expected) - 1)).sum(axis=0) / information
-        slope = np.clip(slope, 0, steepest)
+        fitted = (weighted * (np.minimum(power, CLIP**2 * expected) - 1)).sum(axis=0) / information
+        slope = np.clip(fitted, 0, steepest)
 
     darkest, dark, bright = robust.quantile(level, np.array([[DARKEST], [DARK], [BRIGHT]]))
-    grows = np.median((1 + slope * bright) / np.maximum(1 + slope * dark, LEAST_VARIANCE)) > CONTRAST
-    if not (forced or (grows and np.median(slope * np.sqrt(information / 2)) > SIGNIFICANT)):
+    rise = np.median((1 + slope * bright) / np.maximum(1 + slope * dark, LEAST_VARIANCE))
+    significance = np.sum(fitted * np.sqrt(information / 2)) / np.sqrt(len(slope))
+    if not (forced or (rise > contrast and significance > SIGNIFICANT)):
         return None
     in_the_dark = _mean_where(np.minimum(power, DARKEST_CLIP**2), known & (level <= darkest))
     least = np.clip(in_the_dark, LEAST_VARIANCE, 1)

@@ -43,6 +43,7 @@ def stuck_values(windows: Sequence[np.ndarray], scale: np.ndarray) -> list[tuple
         kind = STUCK_LOW if index == 0 else STUCK_HIGH if index == len(values) - 1 else STUCK
         # No clipping explains a tall pile in the middle of the range.
         certain = kind == STUCK and counts[index] > PILE_UP**2 * beside[index]
+        certain = certain and _piled_up_within_bands(picked, values[index])
         if _are_impulses(windows[0], values[index], scale, certain):
             stuck.append((float(values[index]), kind))
     return stuck
@@ -69,6 +70,17 @@ def _counts_beside(counts: np.ndarray) -> np.ndarray:
         outline = ndimage.grey_closing(counts[teeth], BESIDE, mode="mirror")
         beside[teeth] = ndimage.median_filter(outline, BESIDE, mode="mirror")
     return beside
+
+
+def _piled_up_within_bands(spectra: np.ndarray, value: float) -> bool:
+    """Tell a pile from a value that is only shared by many bands, like the 0 of calibrated counts."""
+    hits = np.count_nonzero(spectra == value, axis=0)
+    bands = np.argsort(-hits, kind="stable")[: min(JUDGED_BANDS, np.count_nonzero(hits))]
+    repeats = 0
+    for band in spectra.T[bands]:
+        values, counts = np.unique(band[~np.isnan(band)], return_counts=True)
+        repeats += _counts_beside(counts)[np.searchsorted(values, value)] - 1  # Every value is there once.
+    return bool(hits[bands].sum() > PILE_UP * repeats)
 
 
 def _are_impulses(raw: np.ndarray, value: float, scale: np.ndarray, certain: bool) -> bool:
