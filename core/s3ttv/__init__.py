@@ -9,9 +9,9 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from ._api import NoiseModel, Restoration, denoise, fit, restore
-    from ._experiments.compare import compare
-    from ._experiments.scene import demo_scene
-    from ._experiments.simulate import simulate
+    from .experiments._compare import compare
+    from .experiments._scene import demo_scene
+    from .experiments._simulate import simulate
 
 # These load on first use, so that `s3ttv --help` and napari's start need neither NumPy nor numba.
 _LAZY = {
@@ -20,9 +20,9 @@ _LAZY = {
     "denoise": "._api",
     "fit": "._api",
     "restore": "._api",
-    "compare": "._experiments.compare",
-    "demo_scene": "._experiments.scene",
-    "simulate": "._experiments.simulate",
+    "compare": ".experiments._compare",
+    "demo_scene": ".experiments._scene",
+    "simulate": ".experiments._simulate",
 }
 _MODULES = ("experiments", "figures", "files", "options", "settings")
 

@@ -11,9 +11,9 @@ from typing import Any
 from . import _paper
 from ._errors import InputError
 from ._grid import Window
-from ._parts import PARTS
 from ._report import Report
 from ._scene import containers, lazy, outputs, pipeline
+from ._scene.outputs import PARTS
 from ._scene.planes import PlaneModel
 from ._scene.reporting import summarise
 from ._scene.source import Source

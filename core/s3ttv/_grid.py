@@ -1,8 +1,9 @@
-"""Rectangles of pixels, and how a scene is cut into them."""
+"""An image's axes, its rectangles of pixels, and how it is cut into them."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -60,3 +61,12 @@ def cut(area: Window, side: int) -> list[list[Window]]:
 def even_spans(start: int, stop: int, count: int) -> list[tuple[int, int]]:
     """Return the starts and stops of `count` nearly equal parts of a range."""
     return list(pairwise(start + (stop - start) * index // count for index in range(count + 1)))
+
+
+def band_count(shape: Sequence[int], channel_axis: int | None) -> int:
+    return 1 if channel_axis is None else shape[channel_axis]
+
+
+def pixel_axes(shape: Sequence[int], channel_axis: int | None) -> list[int]:
+    """Return all axes but the channel axis: any of time and depth, then the rows and the columns."""
+    return [axis for axis in range(len(shape)) if axis != channel_axis]

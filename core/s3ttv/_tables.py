@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ._text import printable
+from .files._metadata import printable
 
 if TYPE_CHECKING:
     from ._report import Report

@@ -10,8 +10,8 @@ from argparse import SUPPRESS
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._experiments.parameters import COMPARE_OPTIONS, ESTIMATE_OPTIONS, SIMULATE_OPTIONS
 from .._version import __version__
+from ..experiments._parameters import COMPARE_OPTIONS, ESTIMATE_OPTIONS, SIMULATE_OPTIONS
 from ..options import OPTIONS
 from .flags import add_denoising_flags, add_flags, axis, band_list, number_range
 

@@ -9,9 +9,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._errors import InputError
-from .._experiments.parameters import COMPARE_OPTIONS, SIMULATE_OPTIONS
 from .._report import Report
-from .._tables import cell_text
+from ..experiments._parameters import COMPARE_OPTIONS, SIMULATE_OPTIONS
 from ..options import OPTIONS
 
 LONGEST_LABEL = 36  # This leaves room for the bar in 80 columns.
@@ -73,6 +72,8 @@ def _in_flags(message: str) -> str:
 
 
 def print_table(columns: Mapping[str, Sequence[Any]]) -> None:
+    from .._tables import cell_text  # It brings NumPy, which `--help` does without.
+
     cells = [[name, *(cell_text(value) or "-" for value in values)] for name, values in columns.items()]
     widths = [max(map(len, column)) for column in cells]
     for row in zip(*cells, strict=True):

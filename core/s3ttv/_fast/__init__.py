@@ -6,6 +6,6 @@ Those two read as the method's outline. Each step has a package: `values` scales
 
 from .fitting import fit
 from .model import Model
-from .solver import HALO, cell_side, solve
+from .solver import HALO, Parts, cell_side, solve
 
-__all__ = ["HALO", "Model", "cell_side", "fit", "solve"]
+__all__ = ["HALO", "Model", "Parts", "cell_side", "fit", "solve"]

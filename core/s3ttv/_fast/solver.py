@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from .._grid import Window
 from .._kernels.outliers import GOOD, MISSING
-from .._parts import Parts
 from .._run import Run
 from .filters.gaussian import remove_noise
 from .model import Model
@@ -15,6 +17,16 @@ from .separation import separate, stripes_of
 HALO = 8  # Pixels around a cell that it is restored with: the Wiener filter's patches reach no farther.
 CELL_SAMPLES = 3_200_000  # Large enough for the halo to cost little, small enough to stay near the caches.
 CELL_SIDES = (48, 256)  # The halo would outweigh a smaller cell, and the cosine transforms a larger one.
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A solver's split of one (rows, columns, bands) tile, in the data's units. None stands for zeros."""
+
+    image: np.ndarray
+    stripes: np.ndarray | None = None
+    sparse: np.ndarray | None = None
+    solver: dict[str, Any] | None = None
 
 
 def cell_side(bands: int) -> int:

@@ -6,7 +6,7 @@ from dataclasses import asdict, astuple, replace
 import numpy as np
 
 from .._errors import InputError
-from .._parts import Parts
+from .._fast import Parts
 from .._run import Run
 from ..options import Options
 from .fidelity import Balls

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._parts import Parts
+from .._fast import Parts
 from .._run import Run
 from ..options import Options
 from .fidelity import Penalty

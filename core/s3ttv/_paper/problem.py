@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._parts import Parts
+from .._fast import Parts
 from .._run import Run
 from ..options import Options
 from .constrained import solve_constrained

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._parts import Parts
+from .._fast import Parts
 
 
 @dataclass(frozen=True)

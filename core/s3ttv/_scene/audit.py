@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._parts import Parts
+from .._fast import Parts
 from .planes import PlaneModel
 
 SUSPECT = 5.0  # The warning map's level that noise hardly ever reaches.

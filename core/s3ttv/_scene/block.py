@@ -46,6 +46,16 @@ def working_dtype(dtype: np.dtype) -> np.dtype:
     return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
 
 
+def off_nodata(image: np.ndarray, nodata: float | None) -> np.ndarray:
+    """Return floats in which any that equals `nodata` has moved to its neighbour."""
+    if nodata is None:
+        return image
+    with np.errstate(over="ignore"):
+        marker = image.dtype.type(nodata)
+    hit = image == marker
+    return np.where(hit, np.nextafter(marker, np.inf if marker <= 0 else 0), image) if hit.any() else image
+
+
 def _order(data: np.ndarray) -> Any:
     """Only an array whose spectra are already adjacent in memory is used without a copy."""
     return None if data.strides[0] > data.strides[1] == data.shape[2] * data.itemsize else "C"

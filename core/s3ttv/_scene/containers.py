@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._gaps import still_masked
-
 
 def is_lazy(array: Any) -> bool:
     return hasattr(array, "__dask_graph__")
@@ -39,6 +37,13 @@ def rewrap(
     else:
         image = _masked(image, original.compute() if is_lazy(original) else original)
     return parts | {"image": image}
+
+
+def still_masked(image: np.ndarray, original: np.ndarray) -> np.ndarray:
+    """Return where `original` is masked, and `image` has not filled it."""
+    mask = np.ma.getmaskarray(original).copy()
+    mask[mask] = (image[mask] == np.ma.getdata(original)[mask].astype(image.dtype)) | np.isnan(image[mask])
+    return mask
 
 
 def _is_labelled(array: Any) -> bool:

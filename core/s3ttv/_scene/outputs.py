@@ -10,8 +10,10 @@ import numpy as np
 
 from .._errors import InputError
 from .._grid import Window
-from .._parts import PARTS
 from .source import PlaneIndex, Source
+
+SIDE_PARTS = ("stripes", "sparse", "residual", "warning_map")
+PARTS = ("image", *SIDE_PARTS)
 
 
 def has_bands(name: str) -> bool:

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _fast, _paper
+from .._fast import Parts
 from .._grid import Window
-from .._parts import Parts
 from .._run import Run
 from ..options import Options
 from .planes import PlaneModel

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._axes import band_count, pixel_axes
 from .._errors import InputError
-from .._grid import Window
+from .._grid import Window, band_count, pixel_axes
 from . import checks, containers
 from .block import Block
 

@@ -8,14 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .._gaps import off_nodata
+from .._fast import Parts
 from .._grid import Window
-from .._parts import Parts
 from .._run import Run, running
 from ..options import Options
 from . import audit, layout
 from .audit import Tally
-from .block import Block
+from .block import Block, off_nodata
 from .outputs import dtype_of, has_bands
 from .planes import PlaneModel
 from .solving import solve

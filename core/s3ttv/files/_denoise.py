@@ -13,8 +13,8 @@ from typing import Any, Literal
 import numpy as np
 
 from .._atomic import staged
-from .._gaps import still_masked
 from .._report import Report
+from .._scene.containers import still_masked
 from ..options import check_options
 from ._formats import output_format
 from ._formats.base import CODEC_THREADS, Plan

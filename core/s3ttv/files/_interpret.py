@@ -7,8 +7,8 @@ import numbers
 from dataclasses import replace
 from typing import Any
 
-from .._axes import band_count
 from .._errors import InputError
+from .._grid import band_count
 from ._formats.base import Contents, checked_axis
 from ._lazy import selected
 from ._metadata import band_counts

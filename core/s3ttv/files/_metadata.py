@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from .._errors import InputError
-from .._parts import SIDE_PARTS
+from .._scene.outputs import SIDE_PARTS
 from .._version import __version__
 from ..options import OPTIONS
 
@@ -181,3 +181,8 @@ def _shifted(items: dict[str, str], shifts: dict[str, int]) -> dict[str, str]:
         except (ValueError, IndexError):
             del moved[key]
     return moved
+
+
+def printable(text: str) -> str:
+    """Return one line, with spaces for line breaks and other control characters."""
+    return "".join(character if character.isprintable() else " " for character in text)

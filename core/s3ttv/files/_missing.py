@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._axes import band_count
 from .._errors import InputError
+from .._grid import band_count
 from ._lazy import Box, LazyArray
 
 

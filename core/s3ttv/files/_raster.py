@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from .._axes import band_count, pixel_axes
 from .._errors import InputError
+from .._grid import band_count, pixel_axes
 from ._lazy import LazyArray, selected
 from ._metadata import Metadata
 

@@ -3,7 +3,7 @@ import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import s3ttv
-from s3ttv._experiments import strips
+from s3ttv.experiments import _strips as strips
 
 CLEAN = s3ttv.demo_scene(shape=(40, 30, 9)).cube.astype(np.float64)
 CLEAN = (CLEAN - CLEAN.min()) / np.ptp(CLEAN)

@@ -9,7 +9,7 @@ import pytest
 from scipy.io import savemat
 
 import s3ttv
-from s3ttv._experiments import strips
+from s3ttv.experiments import _strips as strips
 from s3ttv.experiments import compare_files, estimate_noise_file, simulate_file
 from s3ttv.files import Metadata, open_raster, write_raster
 

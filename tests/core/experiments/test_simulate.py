@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import s3ttv
-from s3ttv._experiments import strips
+from s3ttv.experiments import _strips as strips
 
 GREY = np.full((40, 150, 60), 0.5, np.float32)
 PAPER = {

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import s3ttv
 from real_data import real_file
 from s3ttv import _paper
-from s3ttv._parts import Parts
+from s3ttv._fast import Parts
 from s3ttv._run import Run
 from s3ttv.options import OPTIONS, check_options
 

@@ -7,8 +7,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from s3ttv._fast import Parts
 from s3ttv._paper import Scene, solve
-from s3ttv._parts import Parts
 from s3ttv._run import Run
 from s3ttv.options import OPTIONS, check_options
 

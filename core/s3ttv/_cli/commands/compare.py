@@ -3,8 +3,8 @@
 from argparse import Namespace
 from collections.abc import Callable
 
-from ..._experiments.on_files import comparison_table
 from ...experiments import COMPARE_OPTIONS, compare_files
+from ...experiments._on_files import comparison_table
 from ...files import Metadata
 from ..flags import given, reading_options
 from ..terminal import feedback, print_table

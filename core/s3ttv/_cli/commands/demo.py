@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._atomic import write_bytes
-from ..._experiments.compare import compare
-from ..._experiments.parameters import DEFAULT_CASE, SIMULATE_OPTIONS, check_parameters
-from ..._experiments.scene import demo_scene
-from ..._experiments.simulate import simulate
+from ...experiments._compare import compare
+from ...experiments._parameters import DEFAULT_CASE, SIMULATE_OPTIONS, check_parameters
+from ...experiments._scene import demo_scene
+from ...experiments._simulate import simulate
 from ...figures import quicklook
 from ...figures._drawing import png
 from ...files import Metadata, check_outputs, write_raster

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._axes import band_count, pixel_axes
 from ..._errors import InputError
+from ..._grid import band_count, pixel_axes
 from .._lazy import Box, LazyArray
 from .._metadata import Metadata
 

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..._errors import InputError
-from ..._text import printable
+from .._metadata import printable
 from .._spectral import SPECTRAL_KEYS, plain_key
 
 MAX_BYTES = 16 * 2**20  # A header of 100,000 bands is smaller; more is some other file.

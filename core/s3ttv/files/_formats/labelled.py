@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._axes import band_count, pixel_axes
+from ..._grid import band_count, pixel_axes
 from .._lazy import lazy, selected, stacked
 from .._metadata import Metadata
 from .._spectral import SPECTRAL_KEYS, plain_key, spectral_fields

@@ -12,8 +12,8 @@ from xml.etree import ElementTree
 
 from tifffile import PHOTOMETRIC, TiffFile
 
-from ..._axes import band_count
 from ..._errors import InputError
+from ..._grid import band_count
 from .._lazy import LazyArray
 from .._metadata import Metadata
 from .._raw import open_raw, unpack

@@ -14,7 +14,7 @@ from typing import Any
 import tifffile
 
 from ..._errors import InputError
-from ..._text import printable
+from .._metadata import printable
 from .._raw import RawArray
 from .._spectral import MICROMETERS_PER
 from .base import Plan, Write, reordered

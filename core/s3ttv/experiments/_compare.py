@@ -13,8 +13,8 @@ from skimage.metrics import structural_similarity
 from .._errors import InputError
 from .._run import Run, running
 from .._scene.source import Source
-from .parameters import COMPARE_OPTIONS, check_parameters
-from .strips import extremes, strips, values_of
+from ._parameters import COMPARE_OPTIONS, check_parameters
+from ._strips import extremes, strips, values_of
 
 SSIM_WINDOW = 11  # The Gaussian window of Wang et al. (2004), which the paper cites.
 SSIM_HALO = SSIM_WINDOW // 2

@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._errors import InputError
-from .._option import Option, checked_value
-from ..options import OPTIONS
+from ..options import OPTIONS, Option, checked_value
 
 # The paper's cases, as (sigma, impulse rate, stripe rate). Sigma is a share of the value range.
 CASES: dict[int, tuple[float, float, float]] = {

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._gaps import off_nodata
 from .._run import Run
+from .._scene.block import off_nodata
 from .._scene.source import Source
-from .parameters import CASES, DEFAULT_CASE, SIMULATE_OPTIONS, STRIPE_INTENSITY, check_parameters
-from .strips import extremes, strips, values_of
+from ._parameters import CASES, DEFAULT_CASE, SIMULATE_OPTIONS, STRIPE_INTENSITY, check_parameters
+from ._strips import extremes, strips, values_of
 
 
 @dataclass(frozen=True)

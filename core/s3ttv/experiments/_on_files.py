@@ -18,11 +18,11 @@ from ..files import Metadata, Raster, check_outputs, create_raster, open_raster
 from ..files._outputs import PathLike
 from ..files._raster import as_stored
 from ..options import check_options
-from .parameters import COMPARE_OPTIONS, SIMULATE_OPTIONS, check_parameters
-from .simulate import add_noise
+from ._parameters import COMPARE_OPTIONS, SIMULATE_OPTIONS, check_parameters
+from ._simulate import add_noise
 
 if TYPE_CHECKING:
-    from .compare import Comparison
+    from ._compare import Comparison
 
 Axis = int | Literal["auto"] | None
 Nodata = float | Sequence[Any] | None
@@ -100,7 +100,7 @@ def compare_files(
     **parameters
         Any of `COMPARE_OPTIONS`.
     """
-    from .compare import measure
+    from ._compare import measure
 
     parameters = check_parameters(COMPARE_OPTIONS, **parameters)
     with ExitStack() as stack:

@@ -8,10 +8,10 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._experiments.parameters import CASES, COMPARE_OPTIONS, ESTIMATE_OPTIONS, SIMULATE_OPTIONS
+from ._parameters import CASES, COMPARE_OPTIONS, ESTIMATE_OPTIONS, SIMULATE_OPTIONS
 
 if TYPE_CHECKING:
-    from ._experiments.on_files import compare_files, estimate_noise_file, simulate_file
+    from ._on_files import compare_files, estimate_noise_file, simulate_file
 
 __all__ = [
     "CASES",
@@ -27,4 +27,4 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module("._experiments.on_files", __package__), name)
+    return getattr(import_module("._on_files", __name__), name)

@@ -1,1 +1,0 @@
-"""The means of an experiment: a clean scene, known noise, and measures of quality."""
