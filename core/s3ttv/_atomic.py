@@ -10,15 +10,25 @@ import os
 import shutil
 import socket
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from ._errors import InputError
 
 # A draft's folder is named "<prefix><process id>-<random>". The prefix stands for this computer, so that
 # on a shared drive nobody mistakes another computer's running process for a dead one.
 DRAFT_PREFIX = f".s3ttv-partial-{zlib.crc32(os.fsencode(socket.gethostname())):08x}-"
+_LOCKED = (
+    "{} cannot be replaced: it is open in a program, or is protected. Close it there, or choose another name."
+)
+
+
+class Move(NamedTuple):
+    source: Path
+    target: Path
+    output: Path  # The file that the user knows.
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
@@ -38,20 +48,39 @@ def staged(path: str | os.PathLike[str], *, obsolete: Iterable[Path] = ()) -> It
     Side files written beside the draft are published with it, and the `obsolete` files of an earlier
     output are removed. After an exception, nothing has changed.
     """
-    path = Path(path).absolute()
-    if path.exists() and not (path.is_file() or path.is_dir()):
-        raise InputError(f"{path} is a device or a pipe. Name an ordinary file.")
-    folder = draft_folder(path)
+    with staged_together({Path(path): obsolete}) as (draft,):
+        yield draft
+
+
+@contextmanager
+def staged_together(outputs: Mapping[Path, Iterable[Path]]) -> Iterator[list[Path]]:
+    """Stage several outputs, each given with its obsolete files. All are published, in order, or none."""
+    folders = {path: draft_folder(path.absolute()) for path in outputs}
     try:
-        with writing(path):
-            folder.mkdir()
-            (folder / "new").mkdir()
-        yield folder / "new" / path.name
-        with writing(path):
-            _publish(folder, path.name, obsolete)
+        for path, folder in folders.items():
+            if path.exists() and not (path.is_file() or path.is_dir()):
+                raise InputError(f"{path} is a device or a pipe. Name an ordinary file.")
+            with writing(path):
+                folder.mkdir()
+                (folder / "new").mkdir()
+        yield [folder / "new" / path.name for path, folder in folders.items()]
+        moves = []
+        for path, folder in folders.items():
+            with writing(path):
+                moves += _moves(folder, path.name, outputs[path], last=path == list(folders)[-1])
+        _move_all(moves)
     finally:
-        with suppress(OSError):
-            settle(folder)
+        for folder in folders.values():
+            with suppress(OSError):
+                settle(folder)
+
+
+def check_unlocked(path: Path) -> None:
+    """Refuse a file that Windows holds locked. Renaming it to its own name asks, and changes nothing."""
+    try:
+        os.rename(path, path)
+    except PermissionError:
+        raise InputError(_LOCKED.format(path)) from None
 
 
 def draft_folder(path: Path) -> Path:
@@ -83,9 +112,10 @@ def settle(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def _publish(folder: Path, name: str, obsolete: Iterable[Path]) -> None:
+def _moves(folder: Path, name: str, obsolete: Iterable[Path], *, last: bool) -> list[Move]:
+    """Return the renames that publish a draft."""
     destination = folder.parent
-    names = []
+    names, unchanged = [], []
     for draft in sorted((folder / "new").iterdir()):
         target = destination / draft.name
         if draft.is_file():
@@ -94,23 +124,36 @@ def _publish(folder: Path, name: str, obsolete: Iterable[Path]) -> None:
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
         # A side file that would not change is left alone, which often leaves only one file to replace.
-        if draft.name == name or not (target.is_file() and filecmp.cmp(draft, target, shallow=False)):
+        if draft.name != name and target.is_file() and filecmp.cmp(draft, target, shallow=False):
+            unchanged.append(draft.name)
+        else:
             names.append(draft.name)
 
-    # One file replaces another in a single step. A folder or a set of files cannot, so the earlier ones
-    # step aside first: old data is then never seen with a new header, and a failure can be undone.
-    single = len(names) == 1 and (folder / "new" / names[0]).is_file()
-    earlier = [*obsolete, *(destination / each for each in names if not single)]
+    # One file replaces another in a single step, but that cannot be undone, so only the very last may.
+    # Otherwise the earlier files step aside first: old data is then never seen with a new header.
+    single = last and len(names) == 1 and (folder / "new" / names[0]).is_file()
+    earlier = [old.name for old in obsolete if old.name not in unchanged] + ([] if single else names)
     (folder / "old").mkdir()
-    moves = [(old, folder / "old" / old.name) for old in earlier if os.path.lexists(old)]
-    moves += [(folder / "new", folder / "ready")]
-    moves += [(folder / "ready" / each, destination / each) for each in names]
-    done = []
+    moves = [
+        Move(destination / each, folder / "old" / each, destination / each)
+        for each in dict.fromkeys(earlier)
+        if os.path.lexists(destination / each)
+    ]
+    moves.append(Move(folder / "new", folder / "ready", destination / name))
+    return moves + [Move(folder / "ready" / each, destination / each, destination / each) for each in names]
+
+
+def _move_all(moves: Iterable[Move]) -> None:
+    done: list[Move] = []
     try:
-        for source, target in moves:
-            os.replace(source, target)
-            done.append((source, target))
+        for move in moves:
+            with writing(move.output):
+                try:
+                    os.replace(move.source, move.target)
+                except PermissionError:
+                    raise InputError(_LOCKED.format(move.output)) from None
+            done.append(move)
     except BaseException:
-        for source, target in reversed(done):
-            os.replace(target, source)
+        for move in reversed(done):
+            os.replace(move.target, move.source)
         raise

@@ -12,7 +12,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._atomic import staged
 from .._report import Report
 from .._scene.containers import still_masked
 from ..options import check_options
@@ -24,7 +23,7 @@ from ._outputs import PathLike, check_outputs
 from ._raster import Raster, as_stored
 from ._read import open_raster
 from ._user_mask import mask_from_file, subset_mask
-from ._write import Target, check_disks, open_target, plan_raster, staged_raster
+from ._write import Target, check_disks, open_target, plan_raster, staged_outputs
 
 
 def denoise_file(
@@ -99,15 +98,13 @@ def denoise_file(
         check_outputs([*paths.values(), *([report] if report else [])], overwrite=overwrite, inputs=inputs)
         check_disks({paths[name]: plan for name, plan in plans.items()})
 
-        # Every draft is closed, which may still fail, before the first is published. The image is published
-        # last, so that its presence means that the run is complete.
-        drafts = {name: stack.enter_context(staged_raster(path)) for name, path in paths.items()}
-        report_draft = stack.enter_context(staged(report)) if report else None
+        # Every draft is closed, which may still fail, before the first is published.
+        drafts = stack.enter_context(staged_outputs(list(paths.values()), [Path(report)] if report else []))
         with ExitStack() as writers:
             targets = {}
             for name, plan in plans.items():
                 masked = raster.data.masked and name == "image"
-                target = writers.enter_context(open_target(paths[name], drafts[name], plan, masked))
+                target = writers.enter_context(open_target(paths[name], drafts[paths[name]], plan, masked))
                 targets[name] = _masked_like(raster.data, target, settings.fill_missing) if masked else target
             if on_note:
                 for note in _notes(raster, paths["image"], plans["image"]):
@@ -125,8 +122,8 @@ def denoise_file(
                 cancel=cancel,
                 **options,
             ).report
-        if report_draft:
-            found.save(report_draft)
+        if report:
+            found.save(drafts[Path(report)])
     return found
 
 

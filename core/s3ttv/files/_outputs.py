@@ -9,10 +9,10 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from .._atomic import DRAFT_PREFIX, draft_folder, settle, writing
+from .._atomic import DRAFT_PREFIX, check_unlocked, draft_folder, settle, writing
 from .._errors import InputError
 from ._formats import ENVI, format_of
-from ._formats.envi_names import output_pair
+from ._formats.envi_names import check_spares_neighbours, output_pair
 
 PathLike = str | os.PathLike[str]
 
@@ -31,6 +31,7 @@ def check_outputs(
 ) -> None:
     """Raise `InputError` unless all these rasters or other files can be written.
 
+    That includes that they change no other file's header, and that no program holds them locked.
     It calls `remove_leftovers` on their folders first.
 
     Parameters
@@ -48,6 +49,8 @@ def check_outputs(
             files = output_files(path)
             for file in (*files, *side_files(path)):
                 _check_spares_inputs(file, sources)
+            if format_of(path) is ENVI:
+                check_spares_neighbours(path)
             for file in files:
                 _check_replaceable(file, overwrite)
                 # Ignoring case refuses a few pairs that Linux could hold, and all that macOS could not.
@@ -57,6 +60,8 @@ def check_outputs(
             trial = draft_folder(path)
             trial.mkdir()
             trial.rmdir()
+            for file in filter(os.path.lexists, (*files, *side_files(path))):
+                check_unlocked(file)
 
 
 def remove_leftovers(folder: PathLike) -> None:
@@ -80,7 +85,7 @@ def side_files(path: Path) -> list[Path]:
     files = output_files(path)
     stale = [Path(f"{files[0]}{suffix}") for suffix in _GDAL_SIDE_SUFFIXES]
     if format_of(path) is ENVI:
-        stale += [Path(f"{files[0]}.hdr"), files[0].with_suffix(".sta")]
+        stale += [Path(f"{files[0]}.hdr"), files[1].with_suffix(".sta")]
     return [file for file in stale if file not in files and file.is_file()]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._atomic import staged, writing
+from .._atomic import staged_together, writing
 from .._errors import InputError
 from ._formats import output_format
 from ._formats.base import Plan, Write, checked_axis
@@ -69,7 +69,7 @@ def create_raster(
     plan = plan_raster(shape, dtype, channel_axis, metadata or Metadata())
     check_outputs([path], overwrite=overwrite, inputs=inputs)
     check_disks({path: plan})
-    with staged_raster(path) as draft, open_target(path, draft, plan, masked) as target:
+    with staged_outputs([path]) as drafts, open_target(path, drafts[path], plan, masked) as target:
         yield target
 
 
@@ -152,13 +152,20 @@ def check_disks(plans: Mapping[Path, Plan]) -> None:
 
 
 @contextmanager
-def staged_raster(path: Path) -> Iterator[Path]:
-    """Provide the name under which to draft a raster, and publish the draft in place of any earlier one."""
-    data, *headers = output_files(path)
-    with staged(data, obsolete=side_files(path)) as draft:
-        yield draft
-        for header in headers:  # It may be wanted as "x.img.hdr".
-            draft.with_suffix(".hdr").rename(draft.with_name(header.name))
+def staged_outputs(rasters: Sequence[Path], others: Sequence[Path] = ()) -> Iterator[dict[Path, Path]]:
+    """Provide the name under which to draft each output, and publish all drafts or none.
+
+    The first raster appears last, so that its presence means that all are there.
+    """
+    files = {path: output_files(path) for path in reversed(rasters)}
+    outputs: dict[Path, list[Path]] = {path: [] for path in others}
+    outputs |= {files[path][0]: side_files(path) for path in files}
+    with staged_together(outputs) as found:
+        drafts = dict(zip([*others, *files], found, strict=True))
+        yield drafts
+        for path, (_, *headers) in files.items():
+            for header in headers:  # It may be wanted as "x.img.hdr".
+                drafts[path].with_suffix(".hdr").rename(drafts[path].with_name(header.name))
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """GeoTIFF and other GDAL rasters, and metadata on its way between formats."""
 
+import json
 import zipfile
 from dataclasses import replace
 from pathlib import Path
@@ -261,3 +262,16 @@ def test_stored_metadata_of_the_first_release_and_of_a_later_one():
     assert Metadata.from_dict(stored) == Metadata(
         nodata=-99, wavelengths=(400,), pixel_size={"X": (0.5, "nm")}
     )
+
+
+@pytest.mark.parametrize("name", ["a.tif.stac.json", "a.stac.json"])
+def test_wavelengths_from_a_stac_item(load, gdal_file, cube, name):
+    assets = {
+        file: {"href": f"./{file}", "eo:bands": [{"center_wavelength": first + band} for band in range(3)]}
+        for file, first in (("other.tif", 7), ("a.tif", 1))
+    }
+    Path(name).write_text(json.dumps({"assets": assets}))
+    raster = load(gdal_file("a.tif", cube))[1]
+    assert (raster.metadata.wavelengths, raster.metadata.wavelength_units) == ((1, 2, 3), "Micrometers")
+    assert name in [file.name for file in raster.files]
+    assert is_spectral("a.tif")

@@ -16,6 +16,7 @@ from s3ttv import InputError
 from s3ttv._atomic import staged, write_text
 from s3ttv.files import (
     INPUT_SUFFIXES,
+    Metadata,
     check_outputs,
     create_raster,
     denoise_file,
@@ -216,7 +217,7 @@ def test_a_failure_between_two_files_restores_both(monkeypatch, cube):
         replace(source, target)
 
     monkeypatch.setattr(os, "replace", locked)
-    with pytest.raises(InputError, match="In use"):
+    with pytest.raises(InputError, match=r"a\.img cannot be replaced"):
         write_raster("a.hdr", cube[:3], overwrite=True)
     assert snapshot() == before
 
@@ -254,3 +255,103 @@ def test_write_text():
     assert snapshot() == {Path("a.txt"): "é\n".encode()}
     with pytest.raises(InputError, match="does not exist"):
         write_text("nowhere/a.txt", "")
+
+
+def lock(monkeypatch, name, functions):
+    """Make a file behave as one does that is open on Windows."""
+    for function in functions:
+
+        def move(source, target, original=getattr(os, function)):  # noqa: B008
+            if Path(name).absolute() in (Path(source).absolute(), Path(target).absolute()):
+                raise PermissionError(13, "In use")
+            original(source, target)
+
+        monkeypatch.setattr(os, function, move)
+
+
+OUTPUTS = {"parts": {"residual": "c.tif", "stripes": "d.bsq"}, "report": "e.json", "overwrite": True}
+
+
+@pytest.mark.parametrize("name", ["b.img", "b.hdr", "b.img.ovr", "c.tif", "d.hdr", "d.bsq", "e.json"])
+def test_a_locked_file_leaves_all_outputs_as_they_were(monkeypatch, scene, name):
+    np.save("a.npy", scene)
+    for earlier in ("b.img", "c.tif", "d.bsq"):
+        write_raster(earlier, scene[:3])
+    for earlier in ("b.img.ovr", "e.json"):
+        write_text(earlier, "old")
+    before = snapshot()
+    lock(monkeypatch, name, ["replace"])  # As if it were opened while the work went on.
+    with pytest.raises(InputError, match=f"{name} cannot be replaced"):
+        denoise_file("a.npy", "b.img", **OUTPUTS)
+    assert snapshot() == before
+    lock(monkeypatch, name, ["rename"])
+    refused(f"{name} cannot be replaced", "a.npy", "b.img", **OUTPUTS)
+
+
+def test_a_side_file_that_stays_the_same_is_not_taken_for_stale(load, cube):
+    points = ((0, 0, 1, 2, 0), (6, 0, 1, 3, 0), (0, 7, 2, 2, 0))
+    for _ in range(2):
+        write_raster("a.img", cube, metadata=Metadata(crs="EPSG:4326", gcps=points), overwrite=True)
+    assert load("a.img")[1].metadata.crs
+
+
+@pytest.mark.parametrize(
+    ("data", "header", "output"),
+    [
+        ("x.dat", "x.hdr", "x.bsq"),
+        ("X.DAT", "X.HDR", "x.bsq"),
+        ("x", "x.hdr", "x.img"),
+        ("x.refl", "x.hdr", "x.img"),
+        ("x.img.dat", "x.img.hdr", "x.img"),
+        ("x.img", "x.img.hdr", "x.hdr"),
+    ],
+)
+def test_another_rasters_header_is_never_replaced(cube, data, header, output):
+    np.save("in.npy", cube)
+    for old, new in zip(write_raster("made.img", cube), (data, header), strict=True):
+        old.rename(new)
+    refused("would change how|another image", "in.npy", output, overwrite=True)
+
+
+@pytest.mark.parametrize("output", ["x.bsq", "x.hdr"])
+def test_the_header_of_a_tiff_or_of_an_esri_raster_is_never_replaced(gdal_file, cube, output):
+    np.save("in.npy", cube)
+    gdal_file("x.tif", cube)
+    Path("x.hdr").write_text("ENVI\nwavelength = {400, 500, 600}\n")
+    refused(r"how x\.tif opens", "in.npy", output, overwrite=True)
+    Path("x.tif").unlink()
+    gdal_file("x.bil", cube, driver="EHdr")
+    refused(r"how x\.bil opens", "in.npy", output, overwrite=True)
+
+
+@pytest.mark.parametrize(
+    ("other", "driver", "output"),
+    [("x.img", "HFA", "x.bsq"), ("x.raw", "ENVI", "x.raw.bsq"), ("x.pix", "PCIDSK", "x.dat")],
+)
+def test_a_header_that_another_file_would_take_gets_the_longer_name(
+    load, gdal_file, cube, other, driver, output
+):
+    gdal_file(other, cube, driver=driver)
+    for _ in range(2):
+        assert write_raster(output, cube[:2], overwrite=True) == [Path(output), Path(f"{output}.hdr")]
+    np.testing.assert_array_equal(load(other)[0], cube)
+    for name, rows in ((other, 6), (output, 2)):
+        with rasterio.open(name) as dataset:
+            np.testing.assert_array_equal(dataset.read(), cube[:rows].transpose(2, 0, 1))
+
+
+def test_an_erdas_image_is_not_the_data_of_a_header(load, gdal_file, cube):
+    np.save("in.npy", cube)
+    gdal_file("x.img", cube, driver="HFA")
+    refused("another image", "in.npy", "x.hdr", overwrite=True)
+    gdal_file("x.bsq", cube[:2], driver="ENVI")
+    np.testing.assert_array_equal(load("x.img")[0], cube)
+    np.testing.assert_array_equal(load("x.hdr")[0], cube[:2])
+
+
+def test_a_tiff_and_its_envi_result_may_share_a_name(load, gdal_file, cube):
+    gdal_file("x.tif", cube)
+    for name in ("x.hdr", "x.img"):
+        written = write_raster(name, cube, metadata=Metadata(nodata=3), overwrite=True)
+        assert written == [Path("x.img"), Path("x.hdr")]
+    assert load("x.tif")[1].metadata.nodata is None

@@ -23,7 +23,7 @@ from . import GDAL
 from .base import Contents, Plan, Write, reordered
 from .envi_header import GEO_KEYS, read_header, write_header
 from .envi_metadata import header_fields, with_header
-from .envi_names import data_of, header_of, output_pair
+from .envi_names import data_of, header_of
 
 TYPES = {
     1: "u1",
@@ -82,7 +82,7 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
 
 @contextmanager
 def create(path: Path, plan: Plan) -> Iterator[Write]:
-    data_file, header = output_pair(path)
+    data_file, header = path, path.with_suffix(".hdr")
     cube = plan.cube_shape("ENVI")
     dtype = np.dtype("i2") if plan.dtype == "i1" else plan.dtype  # ENVI has no signed bytes.
     interleave = plan.metadata.layout if plan.metadata.layout in ORDERS else "bsq"

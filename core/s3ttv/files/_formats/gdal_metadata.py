@@ -92,7 +92,9 @@ def write_metadata(dataset: Any, metadata: Metadata) -> None:
 
 
 def stac_path(name: str) -> Path:
-    return Path(os.path.splitext(name)[0] + ".stac.json")
+    """Return the STAC item beside a raster: "x.tif.stac.json" if that exists, or else "x.stac.json"."""
+    own = f"{name}.stac.json"
+    return Path(own if os.path.isfile(own) else os.path.splitext(name)[0] + ".stac.json")
 
 
 def _spectral_items(dataset: Any, band_items: list[dict[str, str]], stac: list[Any]) -> dict[str, Any]:
@@ -139,7 +141,11 @@ def _stac_bands(dataset: Any, notes: list[str]) -> list[dict[str, Any]]:
         return []
     try:
         item = json.loads(path.read_bytes())
-        holders = [item.get("properties", {}), *item.get("assets", {}).values()]
+        # An item may describe several files, so this file's own asset comes first.
+        name = os.path.basename(dataset.name)
+        assets = list(item.get("assets", {}).values())
+        own = [asset for asset in assets if name in asset.get("href", "")]
+        holders = [*own, item.get("properties", {}), item, *assets]
         lists = (holder.get(key) or [] for holder in holders for key in ("eo:bands", "bands"))
         bands = next((bands for bands in lists if len(bands) == dataset.count), [])
         return [{key.removeprefix("eo:"): value for key, value in band.items()} for band in bands]

@@ -63,9 +63,8 @@ def is_spectral(path: Path) -> bool:
             return stack_reader.METADATA_TAG in tiff.pages.first.tags
         items = str(tiff.pages.first.tags.valueof(GDAL_METADATA_TAG, ""))
         named = re.search(r'name="[^"]*wavelength', items, re.IGNORECASE) is not None
-        return (
-            named or tiff.pages.first.samplesperpixel > COLOR_BANDS or path.with_suffix(".stac.json").exists()
-        )
+        described = path.with_suffix(".stac.json").exists() or Path(f"{path}.stac.json").exists()
+        return named or described or tiff.pages.first.samplesperpixel > COLOR_BANDS
 
 
 def _is_stack(tiff: TiffFile) -> bool:
@@ -75,7 +74,8 @@ def _is_stack(tiff: TiffFile) -> bool:
     if tiff.is_ome or tiff.is_imagej or tiff.is_lsm or len(tiff.series[0].pages) > 1:
         return True
     path = Path(tiff.filehandle.path)
-    return tiff.is_shaped and not (path.with_suffix(".tfw").exists() or Path(f"{path}.aux.xml").exists())
+    sides = (path.with_suffix(".tfw"), Path(f"{path}.aux.xml"), Path(f"{path}.stac.json"))
+    return tiff.is_shaped and not any(side.exists() for side in sides)
 
 
 def _check_complete(path: Path, tiff: TiffFile) -> None:
