@@ -10,6 +10,7 @@ from pathlib import Path
 
 from .._errors import InputError
 from ..files import INPUT_SUFFIXES, OUTPUT_SUFFIXES, output_files, output_suffix
+from ..files._formats.envi_names import header_beside
 from .parser import SIDE_OUTPUTS
 
 NAME = "{name}"
@@ -64,7 +65,9 @@ def plan_jobs(args: Namespace, folder: Path | None) -> list[Job]:
     writers: dict[str, str] = {}
     for input in inputs:
         stem = _stem(input)
-        image = Path(args.output) if folder is None else folder / f"{stem}{suffix or output_suffix(input)}"
+        ending = suffix or output_suffix(input)
+        base = stem.removesuffix(".ome") if ending.startswith(".ome.") else stem
+        image = Path(args.output) if folder is None else folder / f"{base}{ending}"
         sides = {name: Path(pattern.replace(NAME, stem)) for name, pattern in patterns.items()}
         jobs.append(Job(input, {"image": image, **sides}))
         for file in jobs[-1].files():
@@ -119,7 +122,8 @@ def _side_files(name: str) -> list[str]:
         return []
     stem, extension = os.path.splitext(name)
     names = [base + suffix for base in (name, stem) for suffix in SIDE_FILES]
-    if extension.lower() in INPUT_SUFFIXES and len(output_files(name)) == 1:
+    described = extension.lower() in (".tif", ".tiff") and header_beside(Path(name))
+    if extension.lower() in INPUT_SUFFIXES and len(output_files(name)) == 1 and not described:
         names.remove(f"{stem}.hdr")  # Beside x.tif, x.hdr names an ENVI image of its own.
     return names
 
@@ -129,9 +133,9 @@ def _matches(name: str) -> list[str]:
 
 
 def _stem(input: str) -> str:
-    path = Path(input)
+    path = Path(os.path.abspath(input) if os.path.isdir(input) else input)  # "." has no name.
     name = path.name if path.suffix.lower() != ".hdr" else path.stem  # "x.raw.hdr" is the header of "x.raw".
-    for suffix in (".ome.tif", ".ome.tiff", *INPUT_SUFFIXES):
+    for suffix in (".ome.tif", ".ome.tiff", ".fits.gz", ".fits.fz", *INPUT_SUFFIXES):
         if name.lower().endswith(suffix):
             return name[: -len(suffix)]
     return path.stem

@@ -59,6 +59,7 @@ def parse(argv: Sequence[str] | None = None) -> argparse.Namespace:
             "IN OUT\n       %(prog)s [options] IN [IN ...] FOLDER/",
             "Denoise image files.",
         ),
+        ("info", _info, "FILE", "Print how a file is understood, without reading its pixels."),
         ("demo", _demo, "", "Denoise a made-up scene, print the figures and draw a picture."),
         ("noise", _noise, "IN", "Estimate the noise in each band, without removing it."),
         ("simulate", _simulate, "IN OUT", "Add the paper's noise, or any mixture, to a clean image."),
@@ -68,6 +69,8 @@ def parse(argv: Sequence[str] | None = None) -> argparse.Namespace:
             name, help=summary, description=summary, usage=f"%(prog)s [options] {usage}"
         )
         add_arguments(command)
+        if add_arguments is _info:  # It writes nothing.
+            continue
         command.add_argument(
             "--overwrite", action="store_true", help="Replace existing outputs, but no input."
         )
@@ -90,13 +93,14 @@ def _denoise(parser: Parser) -> None:
         "inputs",
         nargs="+",
         metavar="IN",
-        help="GeoTIFF, ENVI, a TIFF or LSM stack, Zarr, .npy, .mat, or any raster that GDAL reads.",
+        help="GeoTIFF, ENVI, netCDF, HDF5, a microscope's file, FITS, Zarr, .npy, .mat, any raster that "
+        "GDAL reads, or a folder with a file for each band.",
     )
     parser.add_argument(
         "output",
         metavar="OUT",
-        help="A file, whose extension sets the format: .tif, .ome.tif, .hdr or .bsq (ENVI), .npy, .zarr. "
-        "Or a folder, in which each output gets its input's name.",
+        help="A file, whose extension sets the format: .tif, .ome.tif, .hdr or .bsq (ENVI), .nc, .npy, "
+        ".zarr, .ome.zarr. Or a folder, in which each output gets its input's name.",
     )
     outputs = parser.add_argument_group("outputs", "In these paths, {name} stands for the input's name.")
     for name, (flag, text) in SIDE_OUTPUTS.items():
@@ -125,6 +129,12 @@ def _denoise(parser: Parser) -> None:
             f"--{name}", type=number_range, metavar="FIRST-LAST", help=f"Use and write only these {name}."
         )
     add_denoising_flags(parser)
+
+
+def _info(parser: Parser) -> None:
+    parser.add_argument("input", metavar="FILE", help="The image, or a folder with a file for each band.")
+    parser.add_argument("--per-band", action="store_true", help="Also print a table of the bands.")
+    _add_reading_flags(parser)
 
 
 def _demo(parser: Parser) -> None:

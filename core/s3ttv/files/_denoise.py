@@ -15,8 +15,9 @@ import numpy as np
 from .._report import Report
 from .._scene.containers import still_masked
 from ..options import check_options
-from ._formats import output_format
-from ._formats.base import CODEC_THREADS, Plan
+from ._formats import NETCDF, format_of, output_format
+from ._formats.base import CACHE_BYTES, CODEC_THREADS, Plan
+from ._formats.stored import has_one_scale
 from ._lazy import Box, LazyArray
 from ._metadata import Metadata
 from ._outputs import PathLike, check_outputs
@@ -24,6 +25,8 @@ from ._raster import Raster, as_stored
 from ._read import open_raster
 from ._user_mask import mask_from_file, subset_mask
 from ._write import Target, check_disks, open_target, plan_raster, staged_outputs
+
+CACHE_SHARE = 0.05  # Of the memory budget, for the caches of the formats' libraries.
 
 
 def denoise_file(
@@ -83,6 +86,8 @@ def denoise_file(
     paths = {"image": Path(output)} | {name: Path(path) for name, path in (parts or {}).items()}
     with ExitStack() as stack:
         stack.callback(CODEC_THREADS.reset, CODEC_THREADS.set(settings.num_threads))
+        cache = min(CACHE_BYTES.get(), int(CACHE_SHARE * settings.max_memory * 2**20))
+        stack.callback(CACHE_BYTES.reset, CACHE_BYTES.set(cache))
         whole = open_raster(input, variable=variable, channel_axis=channel_axis, nodata=nodata)
         stack.enter_context(whole)
         raster = _with_bad_bands(whole, bad_bands).subset(window=window, bands=bands)
@@ -153,7 +158,8 @@ def _plans(raster: Raster, metadata: Metadata, parts: Iterable[str], keep_dtype:
         else:  # These are small and signed, so the input's integer type would not hold them.
             part_dtype = dtype if dtype.kind == "f" else np.float32
             plans[part] = plan_raster(shape, part_dtype, axis, metadata.for_part(part))
-    return plans
+    name = raster.variable and raster.variable.rpartition("/")[2]
+    return {part: replace(plan, name=name, swath=raster._swath) for part, plan in plans.items()}
 
 
 def _notes(raster: Raster, output: Path, plan: Plan) -> Iterator[str]:
@@ -161,6 +167,8 @@ def _notes(raster: Raster, output: Path, plan: Plan) -> Iterator[str]:
     yield from raster.notes
     if metadata.alpha_bands:
         yield "The input marks a band as alpha (transparency). That band is copied unchanged."
+    if format_of(output) is NETCDF and plan.dtype.kind != "f" and not has_one_scale(metadata):
+        yield f"netCDF has one scale for all bands, so {output.name} holds floats, not the input's type."
     described = metadata.georeferenced or metadata.wavelengths or metadata.pixel_size
     if (described or metadata.nodata is not None) and not output_format(output, plan).holds_metadata:
         yield f"{output.name} holds only the samples. Write .tif to keep the input's metadata."

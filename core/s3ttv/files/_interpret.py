@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 import numbers
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from .._errors import InputError
-from .._grid import band_count
+from .._grid import band_count, pixel_axes
 from ._formats.base import Contents, checked_axis
 from ._lazy import selected
 from ._metadata import band_counts
 from ._missing import mask_by_band, mask_by_pixel
+
+MOST_TAGS = 5000  # GDAL's time grows with the square of their number.
 
 
 def interpret(name: str, contents: Contents, variable: str | None, channel_axis: Any, nodata: Any) -> None:
@@ -21,6 +24,11 @@ def interpret(name: str, contents: Contents, variable: str | None, channel_axis:
     _set_channel_axis(contents, channel_axis)
     _apply_alpha(contents)
     _set_nodata(contents, nodata)
+    if len(tags := contents.metadata.tags) > MOST_TAGS:
+        contents.notes.append(
+            f"Of its {len(tags):,} items of metadata, only the first {MOST_TAGS:,} are kept."
+        )
+        contents.metadata = replace(contents.metadata, tags=dict(islice(tags.items(), MOST_TAGS)))
 
 
 def _check_image(name: str, contents: Contents, variable: str | None) -> None:
@@ -50,14 +58,30 @@ def _set_channel_axis(contents: Contents, wanted: Any) -> None:
         if contents.fixed_axes:
             contents.notes.append("The channel axis is ignored: this format says where its bands are.")
         else:
-            contents.channel_axis = axis
-            contents.metadata = contents.metadata.with_bands([], 0)
+            _move_channel_axis(contents, axis)
     bands = band_count(shape, contents.channel_axis)
     if band_counts(contents.metadata) - {bands}:
         contents.notes.append(
             "The bands' names and wavelengths are ignored: they are for another number of bands."
         )
         contents.metadata = contents.metadata.with_bands([], 0)
+
+
+def _move_channel_axis(contents: Contents, axis: int | None) -> None:
+    """Drop what was said of the former bands and pixels, but keep a scale that holds for every sample."""
+    shape, metadata = contents.data.shape, contents.metadata
+    if len(set(map(repr, contents.band_nodata))) > 1:
+        contents.data = mask_by_band(contents.data, contents.channel_axis, contents.band_nodata)
+        contents.band_nodata, metadata = (), replace(metadata, nodata=None)
+    kept: dict[str, Any] = {
+        name: values[:1] * band_count(shape, axis)
+        for name in ("scales", "offsets", "units")
+        if (values := getattr(metadata, name)) and len(set(values)) == 1
+    }
+    if pixel_axes(shape, axis)[-2:] != pixel_axes(shape, contents.channel_axis)[-2:]:
+        kept |= {"crs": None, "geotransform": None, "gcps": ()}
+        contents.swath = None
+    contents.channel_axis, contents.metadata = axis, replace(metadata.with_bands([], 0), **kept)
 
 
 def _apply_alpha(contents: Contents) -> None:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from functools import cache
+from itertools import accumulate, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -110,14 +112,85 @@ def selected(array: LazyArray, choice: dict[int, Sequence[int]]) -> LazyArray:
     )
 
 
-def stacked(images: Sequence[LazyArray]) -> LazyArray:
-    """Return a view of equal images as the bands of a cube, on a last axis."""
-    first = images[0]
+def mapped(array: LazyArray, change: Callable[[np.ndarray], np.ndarray], dtype: np.dtype) -> LazyArray:
+    """Return a view whose samples are changed, each by itself, as they are read."""
+    return replace(array, dtype=dtype, _read=lambda box: change(array._read(box)))
+
+
+def indexed(array: LazyArray, fixed: Mapping[int, int]) -> LazyArray:
+    """Return a view without some axes, each of which is held at one index."""
+    kept = [axis for axis in range(array.ndim) if axis not in fixed]
+
+    def read(box: Box) -> np.ndarray:
+        parts = dict(zip(kept, box, strict=True)) | {axis: slice(at, at + 1) for axis, at in fixed.items()}
+        return array._read(tuple(parts[axis] for axis in range(array.ndim))).squeeze(tuple(fixed))
+
+    shape, chunks = (tuple(sizes[axis] for axis in kept) for sizes in (array.shape, array.chunks))
+    return replace(array, shape=shape, chunks=chunks, _read=read) if fixed else array
+
+
+def with_axis(array: LazyArray) -> LazyArray:
+    """Return a view with a last axis of length 1."""
+    return replace(
+        array,
+        shape=(*array.shape, 1),
+        chunks=(*array.chunks, 1),
+        _read=lambda box: array._read(box[:-1])[..., None],
+    )
+
+
+def concatenated(parts: Sequence[LazyArray], axis: int) -> LazyArray:
+    """Return a view of arrays end to end along an axis."""
+    if len(parts) == 1:
+        return parts[0]
+    starts = list(accumulate((part.shape[axis] for part in parts), initial=0))
+    dtype, masked = np.result_type(*{part.dtype for part in parts}), any(part.masked for part in parts)
+
+    def read(box: Box) -> np.ndarray:
+        wanted, counts = box[axis], list(box_shape(box))
+        counts.insert(0, counts.pop(axis))  # With this axis first, each part is copied in one piece.
+        block = np.ma.array(np.empty(counts, dtype), mask=False) if masked else np.empty(counts, dtype)
+        for part, (start, stop) in zip(parts, pairwise(starts), strict=True):
+            first, last = max(start, wanted.start), min(stop, wanted.stop)
+            if first < last:
+                piece = part._read((*box[:axis], slice(first - start, last - start), *box[axis + 1 :]))
+                block[first - wanted.start : last - wanted.start] = np.moveaxis(piece, axis, 0)
+        return np.moveaxis(block, 0, axis)
+
+    shape = (*parts[0].shape[:axis], starts[-1], *parts[0].shape[axis + 1 :])
+    return LazyArray(shape, dtype, parts[0].chunks, read, masked)
+
+
+def from_frames(
+    shape: Sequence[int],
+    dtype: Any,
+    chunks: Sequence[int],
+    read_frame: Callable[[tuple[int, ...], Box], np.ndarray],
+) -> LazyArray:
+    """Return an array that is read frame by frame. A frame has the last axes, as many as `chunks` has."""
+    leading, native = len(shape) - len(chunks), np.dtype(dtype).newbyteorder("=")
+
+    def read(box: Box) -> np.ndarray:
+        block = np.empty(box_shape(box), native)
+        for place in np.ndindex(block.shape[:leading]):
+            index = tuple(part.start + step for part, step in zip(box, place, strict=False))
+            block[place] = read_frame(index, box[leading:])
+        return block
+
+    return LazyArray(tuple(shape), native, (*[1] * leading, *chunks), read)
+
+
+def deferred(shape: Sequence[int], dtype: Any, prepare: Callable[[], LazyArray]) -> LazyArray:
+    """Return an array that has to be unpacked, which is put off until it is first read."""
+    lock, prepared = threading.Lock(), cache(prepare)
+
+    def read(box: Box) -> np.ndarray:
+        with lock:
+            array = prepared()
+        return array._read(box)
+
     return LazyArray(
-        (*first.shape, len(images)),
-        np.result_type(*(image.dtype for image in images)),
-        (*first.chunks, 1),
-        lambda box: np.stack([image[box[:-1]] for image in images[box[-1]]], axis=-1),
+        tuple(shape), np.dtype(dtype).newbyteorder("="), (*[1] * (len(shape) - 1), shape[-1]), read
     )
 
 

@@ -8,11 +8,22 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from .._errors import InputError
+from .._grid import pixel_axes
 from .._scene.outputs import SIDE_PARTS
 from .._version import __version__
 from ..options import OPTIONS
 
-PER_BAND = ("band_names", "wavelengths", "fwhm", "scales", "offsets", "units", "colors", "band_tags")
+PER_BAND = (
+    "band_names",
+    "wavelengths",
+    "fwhm",
+    "scales",
+    "offsets",
+    "units",
+    "colors",
+    "band_tags",
+    "channel_colors",
+)
 
 
 @dataclass(frozen=True)
@@ -44,9 +55,13 @@ class Metadata:
     pixel_size : dict
         For a stack, from an axis's letter to its step and unit.
     layout : str
-        The variety of its format that the file was: "bsq", "bil", "bip", "ome", "imagej" or "array".
+        The variety of its format that the file was: "bsq", "bil", "bip", "cog", "ome", "imagej" or "array".
     tags : dict
         Any other items, as text.
+    channel_colors : tuple of str
+        The colour in which each band is shown, as "#rrggbb", or "" for a band that has none.
+    map_info : dict
+        An ENVI header's own fields for its projection. An ENVI output repeats them, if they fit `crs`.
     """
 
     crs: str | None = None
@@ -69,6 +84,8 @@ class Metadata:
     pixel_size: dict[str, tuple[float, str]] = field(default_factory=dict)
     layout: str | None = None
     tags: dict[str, str] = field(default_factory=dict)
+    channel_colors: tuple[str, ...] | None = None
+    map_info: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def georeferenced(self) -> bool:
@@ -97,7 +114,7 @@ class Metadata:
             geotransform=geotransform,
             gcps=tuple((point[0] - row, point[1] - column, *point[2:]) for point in self.gcps),
             rpcs=_shifted(self.rpcs, {"LINE_OFF": -row, "SAMP_OFF": -column}),
-            tags=_shifted(self.tags, {"y start": row, "x start": column}),
+            tags=_shifted(self.tags, {"y start": row, "x start": column, "CRPIX2": -row, "CRPIX1": -column}),
         )
 
     def with_bands(self, indices: Sequence[int], count: int) -> Metadata:
@@ -130,6 +147,7 @@ class Metadata:
             geotransform=self.geotransform,
             gcps=self.gcps,
             rpcs=self.rpcs,
+            map_info=self.map_info,
             nodata=float("nan"),
             axes=self.axes and self.axes.replace("C", "").replace("S", ""),
             pixel_size=self.pixel_size,
@@ -165,6 +183,18 @@ class Metadata:
 def band_counts(metadata: Metadata) -> set[int]:
     """Return the lengths of the per-band lists."""
     return {len(values) for name in PER_BAND if (values := getattr(metadata, name))}
+
+
+def axis_letters(shape: Sequence[int], channel_axis: int | None, known: str | None) -> str:
+    """Name an image's axes from "TZCYX", and "Q" where `known`, its file's letters, do not say."""
+    known = known if known and len(known) == len(shape) else "Q" * len(shape)
+    *leading, rows, columns = pixel_axes(shape, channel_axis)
+    letters = {rows: "Y", columns: "X"}
+    if channel_axis is not None:  # Time or depth stay what they are, even when they are taken for the bands.
+        letters[channel_axis] = known[channel_axis] if known[channel_axis] in "TZ" else "C"
+    for axis in leading:
+        letters[axis] = known[axis] if known[axis] in set("TZC") - set(letters.values()) else "Q"
+    return "".join(letters[axis] for axis in range(len(shape)))
 
 
 def _frozen(value: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._grid import band_count
-from ._lazy import Box, LazyArray
+from ._lazy import PIECE_BYTES, Box, LazyArray, grid
 
 
 def mask_by_band(data: LazyArray, channel_axis: int | None, nodata: Sequence[Any]) -> LazyArray:
@@ -44,6 +44,23 @@ def mask_by_pixel(data: LazyArray, valid: LazyArray, *, spared: Sequence[int] = 
         hidden = np.asarray(valid[box[:2]]) == 0
         bands = [band not in spared for band in range(box[2].start, box[2].stop)]
         return np.ma.MaskedArray(data[box], hidden & bands)
+
+    return replace(data, _read=read, masked=True)
+
+
+def mask_empty_pixels(data: LazyArray, empty: float) -> LazyArray:
+    """Mask the pixels of (rows, columns, bands) that have the value `empty` in every band."""
+
+    def read(box: Box) -> np.ndarray:
+        block = data._read(box)
+        hidden = (np.ma.getdata(block) == empty).all(axis=2)
+        if block.shape[2] < data.shape[2]:  # Then the other bands have to agree, a few rows at a time.
+            rows = max(1, PIECE_BYTES // (block.shape[1] * data.shape[2] * data.dtype.itemsize))
+            for (part,) in grid([len(block)], [rows]):
+                if hidden[part].any():
+                    whole = data[box[0].start + part.start : box[0].start + part.stop, box[1]]
+                    hidden[part] = (np.ma.getdata(whole) == empty).all(axis=2)
+        return np.ma.MaskedArray(block, np.ma.getmaskarray(block) | hidden[..., None])
 
     return replace(data, _read=read, masked=True)
 

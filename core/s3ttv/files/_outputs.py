@@ -11,13 +11,12 @@ from pathlib import Path
 
 from .._atomic import DRAFT_PREFIX, check_unlocked, draft_folder, settle, writing
 from .._errors import InputError
-from ._formats import ENVI, format_of
+from ._formats import ENVI, ZARR_MARKERS, format_of
 from ._formats.envi_names import check_spares_neighbours, output_pair
 
 PathLike = str | os.PathLike[str]
 
 _GDAL_SIDE_SUFFIXES = (".aux.xml", ".ovr", ".msk")
-_ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")
 
 
 def output_files(path: PathLike) -> list[Path]:
@@ -118,7 +117,7 @@ def _is_inside(path: Path, folder: Path) -> bool:
 
 
 def _check_replaceable(file: Path, overwrite: bool) -> None:
-    is_store = file.suffix.lower() == ".zarr" and any((file / name).exists() for name in _ZARR_MARKERS)
+    is_store = file.suffix.lower() == ".zarr" and any((file / name).exists() for name in ZARR_MARKERS)
     if file.exists() and not file.is_file() and not is_store:
         raise InputError(f"{file} is a {'folder' if file.is_dir() else 'device or a pipe'}. Name a file.")
     if os.path.lexists(file) and not overwrite:

@@ -6,12 +6,13 @@ and would turn a full disk or a lost network drive into a crash.
 
 from __future__ import annotations
 
+import gzip
 import io
 import math
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from itertools import product
 from pathlib import Path
 from typing import IO, Any
@@ -19,7 +20,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._errors import InputError
-from ._lazy import PIECE_BYTES, Box, LazyArray, box_shape
+from ._lazy import PIECE_BYTES, Box, LazyArray, box_shape, deferred
 
 CALL_BYTES = 16 * 2**10  # One more call to the system costs about as much as copying this many bytes.
 
@@ -78,6 +79,15 @@ def open_raw(file: IO[bytes], name: Path, shape: Sequence[int], dtype: Any, offs
     return RawArray(file, shape, dtype, offset).lazy()
 
 
+def open_gzipped(path: Path, shape: Sequence[int], dtype: Any, offset: int, stack: ExitStack) -> LazyArray:
+    def unzipped() -> LazyArray:
+        with gzip.open(path) as zipped:
+            file = unpack(iter(lambda: zipped.read(PIECE_BYTES), b""), stack)
+        return open_raw(file, path, shape, dtype, offset)
+
+    return deferred(shape, dtype, unzipped)
+
+
 def check_length(name: Path, actual: int, needed: int) -> None:
     if actual < needed:
         raise InputError(
@@ -88,13 +98,25 @@ def check_length(name: Path, actual: int, needed: int) -> None:
 
 def unpack(pieces: Iterable[bytes], stack: ExitStack) -> IO[bytes]:
     """Keep data that can only be decoded from its start in a file that vanishes when it is closed."""
-    file = stack.enter_context(tempfile.SpooledTemporaryFile(PIECE_BYTES))  # noqa: SIM115
+    file = scratch_file(stack)
     for piece in pieces:
-        try:
+        with unpacking():
             file.write(piece)
-        except OSError as error:
-            raise InputError(
-                f"The compressed input cannot be unpacked in {tempfile.gettempdir()}: {error.strerror}. "
-                "Set the environment variable TMPDIR to a folder with more room."
-            ) from None
     return file
+
+
+def scratch_file(stack: ExitStack) -> IO[bytes]:
+    with unpacking():
+        return stack.enter_context(tempfile.TemporaryFile())
+
+
+@contextmanager
+def unpacking() -> Iterator[None]:
+    """Explain a failure to write to a scratch file."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"The compressed input cannot be unpacked in {tempfile.gettempdir()}: {error.strerror}. "
+            "Set the environment variable TMPDIR to a folder with more room."
+        ) from None

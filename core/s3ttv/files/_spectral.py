@@ -7,13 +7,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ._units import LENGTHS, find_unit, symbol
+
 MICROMETERS_PER = {"Nanometers": 1e-3, "Micrometers": 1.0, "Millimeters": 1e3, "Meters": 1e6}
-_SPELLINGS = {
-    "Nanometers": r"nm|nanomet(er|re)s?",
-    "Micrometers": r"[uµμ]m|micromet(er|re)s?|microns?",
-    "Millimeters": r"mm|millimet(er|re)s?",
-    "Meters": r"m|met(er|re)s?",
-}
+_NAMES = {"nm": "Nanometers", "µm": "Micrometers", "mm": "Millimeters", "m": "Meters"}
 # Imaging spectrometers work between 0.1 and 20 micrometres, so the two usual units cannot be confused.
 _PLAUSIBLE = {"Micrometers": (0.1, 20), "Nanometers": (100, 20_000)}
 
@@ -26,7 +23,10 @@ def spectral_fields(items: Mapping[str, Any], count: int, notes: list[str]) -> d
         band_numbers(items, key, count, notes) for key in ("wavelength", "fwhm", "bbl")
     )
     units = wavelengths and _units(items.get("wavelength units"), wavelengths)
-    if units == "Micrometers" and fwhm and wavelengths and min(fwhm) > max(wavelengths):
+    own, wanted = (find_unit(text, LENGTHS) for text in (items.get("fwhm units"), units))
+    if fwhm and own and wanted and own != wanted:
+        fwhm = tuple(float(f"{width * own.size / wanted.size:.12g}") for width in fwhm)
+    elif units == "Micrometers" and fwhm and wavelengths and min(fwhm) > max(wavelengths):
         fwhm = tuple(width / 1000 for width in fwhm)  # No band is wider than its wavelength: nanometres.
     found = {
         "wavelengths": wavelengths,
@@ -63,8 +63,7 @@ def plain_key(key: str) -> str:
 
 def unit_name(text: str) -> str:
     """Return the key of `MICROMETERS_PER` that `text` spells, or else `text`."""
-    spelled = (name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, text, re.IGNORECASE))
-    return next(spelled, text)
+    return _NAMES.get(symbol(text), text)
 
 
 def _units(text: str | None, wavelengths: Sequence[float]) -> str | None:

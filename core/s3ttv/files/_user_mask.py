@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from ._lazy import Box, LazyArray, lazy
+from ._lazy import Box, LazyArray, indexed, lazy
 from ._raster import Raster
 
 
@@ -19,8 +19,7 @@ def mask_from_file(file: Raster, image: Raster) -> LazyArray:
     if axis is not None and data.shape != image.data.shape:
         order = [other for other in range(data.ndim) if other != axis]
         if data.shape[axis] == 1:
-            cube = data.transpose([*order, axis])
-            data = LazyArray(cube.shape[:-1], cube.dtype, cube.chunks[:-1], lambda box: cube[*box, 0])
+            data = indexed(data, {axis: 0})
         elif image.channel_axis is not None:
             order.insert(image.channel_axis, axis)
             data = data.transpose(order)

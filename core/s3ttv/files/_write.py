@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -139,6 +140,9 @@ def plan_raster(shape: Iterable[int], dtype: Any, channel_axis: int | None, meta
             f"The metadata describes {others.pop()} bands, but the image has {plan.bands}. "
             "Check the channel axis."
         )
+    for color in metadata.channel_colors or ():
+        if not re.fullmatch("(#[0-9a-fA-F]{6})?", color):
+            raise InputError(f"A channel's colour must be like '#00ff00', or empty, not {color!r}.")
     return plan
 
 

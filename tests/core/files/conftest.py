@@ -2,6 +2,7 @@
 
 import warnings
 
+import netCDF4
 import numpy as np
 import pytest
 import rasterio
@@ -59,6 +60,44 @@ def gdal_file():
             if edit:
                 edit(dataset)
             dataset.write(data.transpose(2, 0, 1))
+        return name
+
+    return write
+
+
+@pytest.fixture
+def physical():
+    """Return what a file's samples stand for, with the bands last and NaN where missing, and its raster."""
+
+    def read(source, **arguments):
+        with open_raster(source, **arguments) as raster:
+            stored, metadata = raster.data[...], raster.metadata
+        values = np.ma.filled(stored.astype(float), np.nan)
+        values[values == metadata.nodata] = np.nan
+        if raster.channel_axis is not None:
+            values = np.moveaxis(values, raster.channel_axis, -1)
+        return values * (metadata.scales or 1) + (metadata.offsets or 0), raster
+
+    return read
+
+
+@pytest.fixture
+def netcdf_file():
+    """Write {path: (dimensions, stored values, attributes)} with netCDF's own library."""
+
+    def write(name, variables, version="NETCDF4", **attributes):
+        with netCDF4.Dataset(name, "w", format=version) as file:
+            file.setncatts(attributes)
+            for path, (dimensions, values, about) in variables.items():
+                values, about = np.asarray(values), dict(about)
+                for dimension, size in zip(dimensions.split(), values.shape, strict=True):
+                    if dimension not in file.dimensions:
+                        file.createDimension(dimension, size)
+                fill = about.pop("_FillValue", None)
+                variable = file.createVariable(path, values.dtype, dimensions.split(), fill_value=fill)
+                variable.set_auto_maskandscale(False)
+                variable.setncatts(about)
+                variable[...] = values
         return name
 
     return write

@@ -11,7 +11,7 @@ import scipy.io
 
 from real_data import real_file
 from s3ttv import InputError
-from s3ttv.files import Metadata, output_suffix, write_raster
+from s3ttv.files import Metadata, open_raster, output_suffix, write_raster
 
 
 def save_mat_73(name, arrays):
@@ -159,3 +159,27 @@ def test_ome_zarr_takes_the_finest_level(load):
 def test_output_suffix():
     names = ["a.lsm", "a.mat", "a.OME.TIF", "a.v2.bil", "a.png", "a"]
     assert [output_suffix(name) for name in names] == [".tif", ".npy", ".OME.TIF", ".bil", ".tif", ".tif"]
+
+
+@pytest.mark.parametrize("compressed", [True, False])
+def test_a_large_mat_is_read_in_pieces(monkeypatch, load, compressed):
+    cube = np.random.default_rng(0).random((60, 70, 80), np.float32)
+    arrays = {
+        "name": "x",
+        "Y": cube,
+        "a_long_name": cube.astype("f8").reshape(-1, 80, order="F"),
+        "wl": 400 + np.arange(80),
+    }
+    scipy.io.savemat("a.mat", arrays, do_compression=compressed)
+    loadmat, loaded = scipy.io.loadmat, set()
+    monkeypatch.setattr(
+        scipy.io, "loadmat", lambda *words, **more: loaded.update(found := loadmat(*words, **more)) or found
+    )
+    for variable in ("Y", "a_long_name"):
+        with open_raster("a.mat", variable=variable) as raster:
+            np.testing.assert_array_equal(raster.data[5:50, 3:, 7:9], cube[5:50, 3:, 7:9])
+        assert raster.metadata.wavelengths[-1] == 479
+    assert not loaded & {"Y", "a_long_name"}
+    Path("a.mat").write_bytes(Path("a.mat").read_bytes()[:2_000_000])
+    with pytest.raises(InputError, match="truncated"):
+        load("a.mat")

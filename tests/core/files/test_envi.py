@@ -1,5 +1,7 @@
 import gzip
+import re
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -230,3 +232,78 @@ def test_gdal_reads_what_is_written(cube, interleave):
 def test_names_of_the_written_pair(cube, name, files):
     assert write_raster(name, cube) == [Path(file) for file in files]
     assert sorted(path.name for path in Path().iterdir()) == sorted(files)
+
+
+MARS = "{Mars Equirectangular, 1, 1, 4590000, 1100000, 18, 18, D_Mars_2000, units=Meters}\nprojection info = "
+MARS += "{17, 3396190.0, 15.0, 0.0, 0.0, 0.0, D_Mars_2000, Mars Equirectangular, units=Meters}"
+
+
+@pytest.mark.parametrize(
+    ("map_info", "crs"),
+    [
+        ("{UTM, 1, 1, 380000, 5820000, 30, 30, 33, North, ETRS-89, units=Meters}", "EPSG:25833"),
+        ("{UTM, 1.5, 1.5, 380000, 5820000, 30, 30, 54, North, Tokyo mean, units=Meters}", "EPSG:3095"),
+        ("{UTM, 1, 1, 380000, 5820000, 30, 30, 13, North, North America 1983, rotation=25}", "EPSG:26913"),
+        ("{UTM, 1, 1, 380000, 5820000, 30, 30, 33, South, Some Island 1950, units=Meters}", None),
+        (
+            "{Geographic Lat/Lon, 1, 1, 38, 5, 0.1, 0.1, D_Mars_2000, units=Degrees}",
+            "+proj=longlat +a=3396190 +rf=169.894447223612",
+        ),
+        (MARS, "+proj=eqc +lat_ts=15 +R=3396190"),
+    ],
+)
+def test_a_datum_is_never_rewritten(load, cube, map_info, crs):
+    save(cube, re.sub("map info = .*", f"map info = {map_info}", HEADER))
+    with open_raster("a.hdr") as raster:
+        part = raster.subset(window=np.s_[2:, 1:])
+        write_raster("whole.hdr", raster.data, metadata=raster.metadata)
+        for name in ("part.hdr", "part.tif"):
+            write_raster(name, part.data, metadata=part.metadata)
+    assert f"map info = {map_info}\n" in Path("whole.hdr").read_text(encoding="utf-8")
+    assert map_info.split(", ", 7)[7] in Path("part.hdr").read_text(encoding="utf-8")
+    assert load("part.hdr")[1].metadata.geotransform == pytest.approx(part.metadata.geotransform)
+    with rasterio.open("part.tif") as dataset:
+        assert (dataset.crs and dataset.crs.to_dict()) == (
+            crs and rasterio.CRS.from_user_input(crs).to_dict()
+        )
+    assert bool(raster.notes) == (crs is None)
+
+
+def test_a_new_crs_replaces_the_headers_own(load, cube):
+    metadata = replace(load(save(cube))[1].metadata, crs="EPSG:32632")
+    write_raster("b.hdr", cube, metadata=metadata)
+    assert rasterio.CRS.from_wkt(load("b.hdr")[1].metadata.crs).to_epsg() == 32632
+
+
+def test_long_names_leave_the_header_readable_for_gdal(cube):
+    names = tuple(f"{band} " + "é" * 12_000 for band in range(3))
+    write_raster(
+        "b.img", cube, metadata=Metadata(band_names=names, scales=(1, 2, 3), tags={"k" * 12_000: "v"})
+    )
+    with rasterio.open("b.img") as dataset:
+        assert (dataset.scales, dataset.descriptions[2][:3]) == ((1, 2, 3), "2 é")
+
+
+def test_a_flood_of_keys_is_cut_short(load, cube):
+    raster = load(save(cube, HEADER + "".join(f"key{number} = 1\n" for number in range(6000))))[1]
+    assert len(raster.metadata.tags) == 5000
+    assert "only the first 5,000" in raster.notes[0]
+
+
+@pytest.mark.parametrize(("layout", "axes"), [("bil", (0, 2, 1)), ("bsq", (2, 0, 1)), ("bip", (0, 1, 2))])
+@pytest.mark.parametrize(("order", "dtype"), [("I", "<i2"), ("M", ">i2")])
+def test_an_esri_header(load, cube, layout, axes, order, dtype):
+    header = (
+        f"nrows 6\nNCOLS 7\nNBANDS 3\nNBITS 16\nBYTEORDER {order}\nLAYOUT {layout}\nPIXELTYPE SIGNEDINT\n"
+    )
+    header += "SKIPBYTES 4\nULXMAP 15\nULYMAP 85\nXDIM 30\nYDIM 30\n"
+    samples = bytes(4) + cube.transpose(axes).astype(dtype).tobytes()
+    for name in ("a.hdr", f"a.{layout}"):
+        save(cube, header, samples, ("a.hdr", f"a.{layout}"))
+        data, raster = load(name)
+        np.testing.assert_array_equal(data, cube)
+        assert raster.metadata.geotransform == (0, 30, 0, 100, 0, -30)
+    with pytest.raises(InputError, match="padding"):
+        load(save(cube, header + "BANDGAPBYTES 2\n", samples, ("a.hdr", f"a.{layout}")))
+    with pytest.raises(InputError, match="truncated"):
+        load(save(cube, header, samples[:-2], ("a.hdr", f"a.{layout}")))

@@ -275,3 +275,30 @@ def test_wavelengths_from_a_stac_item(load, gdal_file, cube, name):
     assert (raster.metadata.wavelengths, raster.metadata.wavelength_units) == ((1, 2, 3), "Micrometers")
     assert name in [file.name for file in raster.files]
     assert is_spectral("a.tif")
+
+
+@pytest.mark.parametrize("side", [20, 600])
+def test_a_cloud_optimised_geotiff_stays_one(load, side):
+    samples = np.random.default_rng(0).integers(0, 99, (side, side, 3), np.int16)
+    write_raster(
+        "plain.tif", samples, metadata=replace(BANDS, crs=UTM.to_wkt(), geotransform=grid().to_gdal())
+    )
+    rasterio.shutil.copy("plain.tif", "a.tif", driver="COG")
+    metadata = load("a.tif")[1].metadata
+    write_raster("b.tif", samples, metadata=metadata, dtype="f4")
+    with rasterio.open("b.tif") as dataset:
+        assert (dataset.tags(ns="IMAGE_STRUCTURE")["LAYOUT"], dataset.overviews(1)[0]) == ("COG", 2)
+        np.testing.assert_array_equal(dataset.read(), samples.transpose(2, 0, 1))
+    assert load("b.tif")[1].metadata == metadata
+    assert (metadata.wavelengths, load("plain.tif")[1].metadata.layout) == (BANDS.wavelengths, None)
+    assert sorted(path.name for path in Path().iterdir()) == ["a.tif", "b.tif", "plain.tif"]
+
+
+def test_georeferenced_pages_are_the_bands(load, gdal_file, cube):
+    for band in range(3):
+        gdal_file(f"{band}.tif", cube[..., [band]])
+        rasterio.shutil.copy(f"{band}.tif", "a.tif", driver="GTiff", append_subdataset=band > 0)
+    data, raster = load("a.tif")
+    np.testing.assert_array_equal(data, cube)
+    assert raster.metadata.geotransform == grid().to_gdal()
+    np.testing.assert_array_equal(load("a.tif", variable="2")[0], cube[..., [1]])

@@ -142,3 +142,62 @@ def test_an_ome_set_of_several_files(load):
     Path("1.ome.tif").unlink()
     with pytest.raises(InputError, match="lacks some of its planes"):
         load("0.ome.tif")
+
+
+@pytest.mark.parametrize("arguments", [{}, {"metadata": None}, {"compression": "zlib"}, {"tile": (16, 16)}])
+@pytest.mark.parametrize("name", ["a.tif", "a.scan"])
+def test_pages_that_were_appended_after_a_thumbnail(load, name, arguments):
+    tifffile.imwrite(name, np.ones((4, 4), "u1"), **arguments)
+    for page in numbered(5, 20, 24):
+        tifffile.imwrite(name, page, append=True, **arguments)
+    data, raster = load(name)
+    np.testing.assert_array_equal(data, numbered(5, 20, 24))
+    assert (raster.channel_axis, raster.axes) == (0, "CYX")
+    assert "'channel axis' chooses another" in raster.notes[-1]
+    assert load(name, variable="0")[0].shape == (4, 4)
+
+
+def test_a_real_scan_is_not_its_thumbnail(load):
+    assert load(real_file("striped/afm.jpk"))[0].shape == (10, 256, 256)
+
+
+@pytest.mark.parametrize("storage", [{"tile": (16, 16)}, {"rowsperstrip": 7}])
+@pytest.mark.parametrize(("shape", "planes"), [((2, 20, 24, 3), "contig"), ((2, 3, 20, 24), "separate")])
+def test_compressed_colour_pages(load, shape, planes, storage):
+    tifffile.imwrite(
+        "a.tif", numbered(*shape), photometric="rgb", planarconfig=planes, compression="zlib", **storage
+    )
+    np.testing.assert_array_equal(load("a.tif")[0], numbered(*shape))
+
+
+def test_imagej_slices_with_a_spacing_are_depth(load):
+    tifffile.imwrite(
+        "a.tif", numbered(5, 6, 7), imagej=True, metadata={"axes": "ZYX", "spacing": 2, "unit": "um"}
+    )
+    raster = copy(load, "a.tif", "b.tif")[1]
+    assert (raster.channel_axis, raster.axes, load("b.tif")[1].axes) == (None, "ZYX", "ZYX")
+
+
+def test_imagej_calibration_is_kept_for_integers_and_applied_to_floats(load):
+    stack, line = numbered(2, 6, 7), {"cf": 0, "c0": -100, "c1": 0.25, "vunit": "photons"}
+    tifffile.imwrite("a.tif", stack, imagej=True, metadata={"axes": "CYX", **line})
+    metadata = copy(load, "a.tif", "floats.tif")[1].metadata
+    assert (metadata.scales, metadata.offsets, metadata.units) == ((0.25,) * 2, (-100,) * 2, ("photons",) * 2)
+    write_raster("integers.tif", stack, metadata=metadata, channel_axis=0)
+    with tifffile.TiffFile("integers.tif") as integers, tifffile.TiffFile("floats.tif") as floats:
+        assert integers.imagej_metadata.items() >= line.items()
+        assert "cf" not in floats.imagej_metadata
+        np.testing.assert_array_equal(floats.asarray(), stack * 0.25 - 100)
+    for name in ("integers.tif", "floats.tif"):
+        data, raster = load(name)
+        np.testing.assert_array_equal(data, stack)
+        assert raster.metadata == metadata
+    assert load("a.tif", channel_axis=None)[1].metadata.scales == (0.25,)
+
+
+def test_imagej_calibration_by_a_curve_is_passed_on(load):
+    curve = {"cf": 1, "c0": 1, "c1": 2, "c2": 0.5}
+    tifffile.imwrite("a.tif", numbered(6, 7), imagej=True, metadata=curve)
+    assert "curve" in copy(load, "a.tif", "b.tif")[1].notes[0]
+    with tifffile.TiffFile("b.tif") as tiff:
+        assert tiff.imagej_metadata.items() >= curve.items()

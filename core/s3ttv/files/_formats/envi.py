@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gzip
 import math
 import re
 import sys
@@ -10,15 +9,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
 from ..._errors import InputError
-from .._lazy import PIECE_BYTES, selected
+from .._lazy import LazyArray, selected
 from .._metadata import Metadata
 from .._missing import mask_by_pixel
-from .._raw import RawArray, check_length, open_raw, unpack
+from .._raw import RawArray, check_length, open_gzipped, open_raw
 from . import GDAL
 from .base import Contents, Plan, Write, reordered
 from .envi_header import GEO_KEYS, read_header, write_header
@@ -56,8 +54,7 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
     interleave = _interleave(header, fields, data_file, cube[0])
     order = ORDERS[interleave]
 
-    file = _open_data(data_file, fields, size, notes, stack)
-    data = open_raw(file, data_file, [cube[axis] for axis in order], dtype, offset)
+    data = _open_data(data_file, fields, [cube[axis] for axis in order], dtype, offset, notes, stack)
     data = data.transpose([order.index(axis) for axis in (1, 2, 0)])
     aux, mask_file = Path(f"{data_file}.aux.xml"), Path(f"{data_file}.msk")  # GDAL's side files.
     metadata = Metadata()
@@ -65,7 +62,7 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
     if aux.is_file() or fields.keys() & GEO_KEYS:
         from . import envi_gdal
 
-        metadata, band_nodata = envi_gdal.read(fields, cube[0], aux)
+        metadata, band_nodata = envi_gdal.read(fields, cube[0], aux, notes)
     if mask_file.is_file():
         valid = GDAL.load().read(mask_file, None, stack).data
         data, metadata = mask_by_pixel(data, selected(valid, {2: [0]})), replace(metadata, mask_band=True)
@@ -148,8 +145,15 @@ def _interleave(header: Path, fields: dict[str, str], data_file: Path, bands: in
 
 
 def _open_data(
-    path: Path, fields: dict[str, str], size: int, notes: list[str], stack: ExitStack
-) -> IO[bytes]:
+    path: Path,
+    fields: dict[str, str],
+    shape: list[int],
+    dtype: np.dtype,
+    offset: int,
+    notes: list[str],
+    stack: ExitStack,
+) -> LazyArray:
+    size = offset + math.prod(shape) * dtype.itemsize
     file = stack.enter_context(path.open("rb"))
     actual = path.stat().st_size
     # The header is no proof either way: files are zipped and unzipped without it being changed.
@@ -157,11 +161,9 @@ def _open_data(
     if file.read(len(GZIP_MAGIC)) == GZIP_MAGIC and (declared or actual < size):
         if actual * GZIP_BEST_RATIO < size:
             check_length(path, actual, size)
-        file.seek(0)
-        with gzip.open(file) as zipped:
-            return unpack(iter(lambda: zipped.read(PIECE_BYTES), b""), stack)
+        return open_gzipped(path, shape, dtype, offset, stack)
     if actual > size:
         notes.append(
             f"{path.name} has {actual - size:,} bytes more than its header describes. They are ignored."
         )
-    return file
+    return open_raw(file, path, shape, dtype, offset)

@@ -6,6 +6,7 @@ import math
 import shutil
 import tempfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -13,12 +14,18 @@ import numpy as np
 
 from ..._errors import InputError
 from .._metadata import Metadata
-from .envi_header import GEO_KEYS, read_header, write_header
+from .envi_datums import corrected
+from .envi_header import GEO_KEYS, as_text, items, read_header, write_header
 from .gdal import environment, open_dataset
 from .gdal_metadata import read_metadata, write_georeferencing
 
+_PROJECTION_KEYS = ("map info", "projection info", "coordinate system string")
+_GRID_ITEMS = slice(1, 7)  # Of the map info: the tie pixel, its place, and the pixel's size.
 
-def read(fields: Mapping[str, str], bands: int, aux: Path) -> tuple[Metadata, tuple[float | None, ...]]:
+
+def read(
+    fields: Mapping[str, str], bands: int, aux: Path | None, notes: list[str]
+) -> tuple[Metadata, tuple[float | None, ...]]:
     """Return what a header's georeferencing and the side file say, and each band's nodata there."""
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder, "pixel.img")
@@ -30,10 +37,18 @@ def read(fields: Mapping[str, str], bands: int, aux: Path) -> tuple[Metadata, tu
             if key in fields
         }
         write_header(data.with_suffix(".hdr"), layout | geo)
-        if aux.is_file():
+        if aux is not None and aux.is_file():
             shutil.copyfile(aux, f"{data}.aux.xml")
         with environment(), open_dataset(data, driver="ENVI") as dataset:
-            return read_metadata(dataset, []), dataset.nodatavals
+            metadata, band_nodata = read_metadata(dataset, []), dataset.nodatavals
+    with environment():
+        crs = corrected(metadata.crs, fields, notes)
+    stated = {key: fields[key] for key in _PROJECTION_KEYS if key in fields and "map info" in fields}
+    return replace(metadata, crs=crs, map_info=stated), band_nodata
+
+
+def read_georeferencing(fields: Mapping[str, str]) -> Metadata:
+    return read(fields, 1, None, [])[0]
 
 
 def georeferencing_fields(metadata: Metadata, aux: Path) -> dict[str, str]:
@@ -48,11 +63,34 @@ def georeferencing_fields(metadata: Metadata, aux: Path) -> dict[str, str]:
         if metadata.gcps or metadata.rpcs:
             _copy_without_layout(Path(f"{data}.aux.xml"), aux)
     if metadata.geotransform:
-        stored = read(fields, 1, aux)[0].geotransform or (0, 1, 0, 0, 0, 1)
-        pixel = math.hypot(*metadata.geotransform[1:3])
-        if not np.allclose(stored, metadata.geotransform, rtol=1e-12, atol=1e-9 * pixel):
+        if stated := _as_stated(metadata, fields.get("map info", "")):
+            return {key: text for key, text in fields.items() if key not in _PROJECTION_KEYS} | stated
+        if not _has_grid(read_georeferencing(fields), metadata.geotransform):
             raise InputError("An ENVI header cannot hold this image's sheared or mirrored grid. Write .tif.")
     return fields
+
+
+def _as_stated(metadata: Metadata, map_info: str) -> dict[str, str] | None:
+    """Return the input's own words for its projection, if they still hold. A window moves their tie point."""
+    if "map info" not in metadata.map_info:
+        return None
+    stated = {
+        key: "{" + as_text(text.strip("{}")) + "}"
+        for key, text in metadata.map_info.items()
+        if key in _PROJECTION_KEYS
+    }
+    moved = items(stated["map info"])
+    moved[_GRID_ITEMS] = items(map_info)[_GRID_ITEMS]
+    for fields in (stated, stated | {"map info": "{" + ", ".join(moved) + "}"}):
+        found = read_georeferencing(fields)
+        if found.crs == metadata.crs and _has_grid(found, metadata.geotransform or ()):
+            return fields
+    return None
+
+
+def _has_grid(found: Metadata, geotransform: tuple[float, ...]) -> bool:
+    pixel = math.hypot(*geotransform[1:3])
+    return np.allclose(found.geotransform or (0, 1, 0, 0, 0, 1), geotransform, rtol=1e-12, atol=1e-9 * pixel)
 
 
 def _copy_without_layout(source: Path, target: Path) -> None:

@@ -17,6 +17,7 @@ from .._spectral import SPECTRAL_KEYS, plain_key
 
 MAX_BYTES = 16 * 2**20  # A header of 100,000 bands is smaller; more is some other file.
 LINE_WIDTH = 2000  # GDAL stops reading at a line of 10,000 bytes, and a character takes up to four.
+KEY_LENGTH = 200
 
 GEO_KEYS = ("map info", "projection info", "coordinate system string", "geo points", "rpc info")
 # The fields that describe one file's bytes, or that `Metadata` has a place for.
@@ -81,7 +82,7 @@ def other_fields(fields: Mapping[str, str]) -> dict[str, str]:
 def format_list(values: Iterable[object]) -> str:
     """Spell a list. The format has no escapes, so commas and braces in an item are replaced."""
     # A line that starts with a semicolon would be a comment.
-    texts = [_as_text(str(value)).replace(",", ";").lstrip("; ") for value in values]
+    texts = [as_text(str(value)).replace(",", ";").lstrip("; ")[:LINE_WIDTH] for value in values]
     return "{\n " + ",\n ".join(texts) + "}"
 
 
@@ -89,10 +90,10 @@ def format_tags(tags: Mapping[str, str]) -> dict[str, str]:
     """Spell other people's items so that each stays one field, and none can stand for one of ours."""
     fields = {}
     for key, value in other_fields(
-        {re.sub(r"[^\w ()./-]", "_", k).strip(): v for k, v in tags.items()}
+        {re.sub(r"[^\w ()./-]", "_", k)[:KEY_LENGTH].strip(): v for k, v in tags.items()}
     ).items():
         is_list = re.fullmatch(r"\{[^{}]*\}", value)
-        text = _as_text(value[1:-1] if is_list else value)
+        text = as_text(value[1:-1] if is_list else value)
         if len(text) > LINE_WIDTH:
             lines = textwrap.wrap(re.sub(", ?", ", ", text), LINE_WIDTH, break_on_hyphens=False)
             text = "\n ".join(line.lstrip("; ") for line in lines)
@@ -105,7 +106,7 @@ def write_header(path: Path, fields: Mapping[str, object]) -> None:
     path.write_bytes(text.encode("utf-8", "replace"))
 
 
-def _as_text(text: str) -> str:
+def as_text(text: str) -> str:
     return printable(text).translate(_AS_TEXT).strip()
 
 

@@ -51,6 +51,18 @@ def data_of(header: Path, size: int) -> Path:
     return found[0]
 
 
+def header_beside(tiff: Path) -> Path | None:
+    """Return the ENVI header that describes a TIFF's bands. One that has a data file of its own does not."""
+    headers = (header for header in _existing(tiff.parent, _header_names(tiff)) if is_header(header))
+    return next((header for header in headers if not _data_candidates(header)), None)
+
+
+def tiff_of(header: Path) -> Path | None:
+    """Return the TIFF that a header describes, if any."""
+    found = _existing(header.parent, [header.stem + suffix for suffix in ("", *TIFF.suffixes)])
+    return next((path for path in found if format_of(path) is TIFF and header_beside(path)), None)
+
+
 def output_pair(path: Path) -> tuple[Path, Path]:
     """Return the data file and the header to write, given the name of either."""
     if path.suffix.lower() != ".hdr":

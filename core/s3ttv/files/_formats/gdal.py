@@ -21,21 +21,21 @@ from rasterio.windows import Window
 from ..._errors import InputError
 from .._lazy import Box, LazyArray
 from .._raw import check_length
-from . import INPUT_SUFFIXES
-from .base import CODEC_THREADS, Contents
+from . import INPUT_SUFFIXES, esri
+from .base import CACHE_BYTES, CODEC_THREADS, Contents
 from .gdal_metadata import read_metadata, stac_path
+from .joining import joined
 from .variables import choose
-
-# GDAL's default, 5 % of the computer's memory, would come on top of the budget. This holds one
-# 256 x 256 tile of 500 float32 bands.
-CACHE_BYTES = 128 * 2**20
 
 
 @contextmanager
 def environment() -> Iterator[None]:
     """Provide GDAL's settings for one step. They belong to a thread, so they cannot span a file's life."""
     threads = str(CODEC_THREADS.get() or "ALL_CPUS")
-    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_NUM_THREADS=threads, GDAL_TIFF_INTERNAL_MASK=True):
+    # Its own cache, 5 % of the computer's memory, would come on top of the budget.
+    with rasterio.Env(
+        GDAL_CACHEMAX=CACHE_BYTES.get(), GDAL_NUM_THREADS=threads, GDAL_TIFF_INTERNAL_MASK=True
+    ):
         yield
 
 
@@ -58,13 +58,18 @@ def read(source: str | Path, variable: str | None, stack: ExitStack) -> Contents
             "rasters that GDAL knows. Raw ENVI data needs its .hdr file beside it."
         ) from None
     stack.callback(dataset.close)
-    if dataset.subdatasets and (variable or not dataset.count):
+    if dataset.subdatasets and (
+        variable or not dataset.count or (dataset.driver == "GTiff" and isinstance(source, Path))
+    ):
         return _read_subdataset(source, dataset, variable, stack)
     if ColorInterp.palette in dataset.colorinterp:
         raise InputError(f"{source} holds the indices of a colour table. Expand it to RGB first.")
 
     if dataset.driver == "ENVI":
         _check_zipped_envi(dataset)
+    elif dataset.driver == "EHdr" and isinstance(source, Path):
+        header = next(Path(name) for name in dataset.files if name.lower().endswith(".hdr"))
+        esri.check(source, esri.read_header(header), np.dtype(dataset.dtypes[0]).itemsize)
 
     notes: list[str] = []
     if len(dataset.subdatasets) > 1:
@@ -75,32 +80,59 @@ def read(source: str | Path, variable: str | None, stack: ExitStack) -> Contents
         metadata = read_metadata(dataset, notes)
         masked = _mask_bands(dataset)
     data = _lazy_bands(dataset, masked)
-    data[-1, -1, -1]  # In a truncated file it is the end that is missing.
     return Contents(
         data,
         channel_axis=2,
         metadata=replace(
-            metadata, mask_band=any(masked) and MaskFlags.per_dataset in dataset.mask_flag_enums[0]
+            metadata,
+            mask_band=any(masked) and MaskFlags.per_dataset in dataset.mask_flag_enums[0],
+            layout="cog" if _is_cloud_optimised(dataset) else None,
         ),
         files=[Path(name) for name in dataset.files] + [stac_path(dataset.name)],
         notes=notes,
         fixed_axes=True,
         band_nodata=dataset.nodatavals,
+        kind={"GTiff": "GeoTIFF" if metadata.georeferenced else "TIFF", "EHdr": "ESRI raster"}.get(
+            dataset.driver, dataset.driver
+        ),
     )
 
 
 def _read_subdataset(source: str | Path, dataset: Any, variable: str | None, stack: ExitStack) -> Contents:
     names = [name for key, name in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
     sources = {name.rpartition(":")[2].strip("/"): name for name in names}
-    if len(sources) < len(names):
+    if dataset.driver == "GTiff":  # "GTIFF_DIR:2:a.tif"
+        sources = {name.split(":")[1]: name for name in names}
+        variable = next((key for key, name in sources.items() if name == variable), variable)
+    elif len(sources) < len(names):
         sources = {name: name for name in names}
-    shapes = {}
+    shapes, grids = {}, set()
     for name, subsource in sources.items():
         with open_dataset(subsource) as subdataset:
             shapes[name] = (*subdataset.shape, subdataset.count)
+            grids.add((shapes[name], subdataset.transform))
+    if dataset.driver == "GTiff" and len(grids) == 1 and dataset.count == 1 and variable in (None, "Pages"):
+        contents = joined([read(subsource, None, stack) for subsource in sources.values()])
+        note = f"Its {len(sources)} pages are taken for the bands. The option 'variable' chooses one."
+        return replace(
+            contents, notes=[note, *contents.notes], variable="Pages", variables=["Pages", *sources]
+        )
     chosen, notes = choose(source, shapes, variable)
     contents = read(sources[chosen], None, stack)
     return replace(contents, notes=notes + contents.notes, variable=chosen, variables=list(sources))
+
+
+def _is_cloud_optimised(dataset: Any) -> bool:
+    """Files from before GDAL 3.1 have the tiles and the overviews, but not the mark."""
+    if dataset.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG":
+        return True
+    inside = not any(name.lower().endswith(".ovr") for name in dataset.files)
+    return (
+        dataset.driver == "GTiff"
+        and dataset.profile.get("tiled", False)
+        and inside
+        and bool(dataset.overviews(1))
+    )
 
 
 def _check_zipped_envi(dataset: Any) -> None:

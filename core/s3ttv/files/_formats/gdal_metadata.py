@@ -23,7 +23,12 @@ _STALE = re.compile(
 )
 _STACK_DESCRIPTIONS = ('{"shape":', "ImageJ=")  # They would mislead other readers of the output.
 _IMAGERY = {"CENTRAL_WAVELENGTH_UM": "wavelength", "FWHM_UM": "fwhm"}
-_STAC = {"center_wavelength": "wavelength", "full_width_half_max": "fwhm"}
+_STAC = {
+    "center_wavelength": "wavelength",
+    "full_width_half_max": "fwhm",
+    "enmapbox:bad_band_multiplier": "bbl",
+}
+_DISPLAY = {"red": "#ff0000", "green": "#00ff00", "blue": "#0000ff"}
 
 
 def read_metadata(dataset: Any, notes: list[str]) -> Metadata:
@@ -44,6 +49,7 @@ def read_metadata(dataset: Any, notes: list[str]) -> Metadata:
         offsets=_unless_all(dataset.offsets, 0),
         units=_unless_all([unit or "" for unit in dataset.units], ""),
         colors=None if set(colors) <= {"gray", "undefined"} else tuple(colors),
+        channel_colors=_unless_all([_DISPLAY.get(color, "") for color in colors], ""),
         band_tags=_unless_all([_other_items(items) for items in band_items], {}),
         tags=_other_items(other_fields(_plain(dataset.tags(ns="ENVI"))) | dataset.tags()),
         **spectral_fields(_spectral_items(dataset, band_items, stac), dataset.count, notes),

@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import rasterio.shutil
+from rasterio._err import CPLE_BaseError
 from rasterio.windows import Window
 
 from .._lazy import PIECE_BYTES, Box, grid
@@ -22,10 +24,50 @@ from .tiff import is_whole
 
 TILE = 256  # GDAL's own default.
 TILE_MULTIPLE = 16  # TIFF demands it.
+COG_TILE_BYTES = 8 * 2**20
 
 
 @contextmanager
 def create(path: Path, plan: Plan) -> Iterator[Write]:
+    if plan.metadata.layout != "cog":
+        with _create_tiled(path, plan) as write:
+            yield write
+        return
+    # Overviews come before the image in such a file, so it can only be copied from a finished one.
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        with _create_tiled(Path(folder, path.name), plan) as write:
+            yield write
+        _copy_cloud_optimised(Path(folder, path.name), path, plan)
+
+
+def _copy_cloud_optimised(source: Path, path: Path, plan: Plan) -> None:
+    bands, rows, columns = plan.cube_shape("GeoTIFF")
+    # A tile holds all bands, and several tiles are in memory at once.
+    side = next(
+        (side for side in (512, 256, 128) if side**2 * bands * plan.dtype.itemsize <= COG_TILE_BYTES), 64
+    )
+    with environment(), open_dataset(source) as dataset:
+        try:
+            rasterio.shutil.copy(
+                dataset,
+                str(path.absolute()),
+                driver="COG",
+                blocksize=side,
+                compress="deflate",
+                level=1,
+                predictor="no" if _predictor(plan.dtype) == 1 else "yes",
+                overview_resampling="average",
+                overview_count=max(1, math.ceil(math.log2(max(rows, columns) / TILE))),
+                bigtiff="if_safer",
+            )
+        except CPLE_BaseError as error:
+            raise OSError(str(error)) from None
+    if not is_whole(path):
+        raise OSError("not all of it reached the disk")
+
+
+@contextmanager
+def _create_tiled(path: Path, plan: Plan) -> Iterator[Write]:
     bands, rows, columns = plan.cube_shape("GeoTIFF")
     rgb = (plan.metadata.colors or ())[:3] == ("red", "green", "blue")
     dataset = open_dataset(

@@ -12,10 +12,11 @@ import numpy as np
 import scipy.io
 
 from ..._errors import InputError
-from .._lazy import lazy
+from .._lazy import Box, LazyArray, from_frames, lazy
 from .._metadata import Metadata
 from .._spectral import spectral_fields
 from .base import Contents, last_axis, looks_bands_first
+from .matlab_arrays import large_arrays
 from .variables import base_name, choose, images, spectral_names
 
 _ROWS = ("nrow", "nrows", "rows", "lines", "nl", "height", "h")
@@ -25,17 +26,15 @@ SPECTRA_ASPECT = 16
 
 
 def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
-    hdf5 = scipy.io.matlab.matfile_version(path)[0] == 2
-    arrays = _hdf5_arrays(path, stack) if hdf5 else dict(_numeric(scipy.io.loadmat(path)))
+    version = scipy.io.matlab.matfile_version(path)[0]
+    arrays = _hdf5_arrays(path, stack) if version == 2 else _classic_arrays(path, version, stack)
     shapes = {name: array.shape for name, array in arrays.items()}
     chosen, notes = choose(path, shapes, variable)
     data = arrays[chosen]
     if data.ndim == 2 and (size := _image_size(path, chosen, arrays)):
-        matrix = np.asarray(data)
-        spectra = matrix.T if matrix.shape[1] == math.prod(size) else matrix
-        data = spectra.reshape(*size, -1, order="F")
+        data = _as_cube(lazy(data), *size)
         notes.append(
-            f"{chosen!r} is read as {spectra.shape[1]} bands of {size[0]} x {size[1]} pixels, "
+            f"{chosen!r} is read as {data.shape[2]} bands of {size[0]} x {size[1]} pixels, "
             "stored column by column."
         )
     names = spectral_names(shapes, data.shape)
@@ -57,6 +56,24 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
     )
 
 
+def _as_cube(matrix: LazyArray, rows: int, columns: int) -> LazyArray:
+    """Return a view of a matrix of spectra, whose pixels run down the columns."""
+    spectra = matrix.transpose((1, 0)) if matrix.shape[1] == rows * columns else matrix
+
+    def read_column(index: tuple[int, ...], box: Box) -> np.ndarray:
+        first = index[0] * rows
+        return spectra._read((slice(first + box[0].start, first + box[0].stop), box[1]))
+
+    bands = spectra.shape[1]
+    return from_frames((columns, rows, bands), matrix.dtype, (rows, bands), read_column).transpose((1, 0, 2))
+
+
+def _classic_arrays(path: Path, version: int, stack: ExitStack) -> dict[str, Any]:
+    large = large_arrays(path, stack) if version == 1 else {}
+    others = [name for name, _, _ in scipy.io.whosmat(path) if name not in large] if large else None
+    return large | dict(_numeric(scipy.io.loadmat(path, variable_names=others)))
+
+
 def _numeric(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
     """Yield the numeric arrays, with those inside a struct as "struct/field"."""
     for name, value in values.items():
@@ -69,13 +86,13 @@ def _numeric(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 
 def _hdf5_arrays(path: Path, stack: ExitStack) -> dict[str, Any]:
-    from .hdf import hdf5_datasets
+    from .hdf import hdf5_tree
 
     # MATLAB's axes are HDF5's in reverse. It keeps text as integers, and the items of cells under "#refs#".
     return {
-        name: lazy(dataset).transpose(range(dataset.ndim)[::-1])
-        for name, dataset in hdf5_datasets(path, stack).items()
-        if not name.startswith("#") and dataset.attrs.get("MATLAB_class") != b"char"
+        name: lazy(item.array).transpose(range(len(item.shape))[::-1])
+        for name, item in hdf5_tree(path, stack).variables.items()
+        if not name.startswith("#") and item.text("MATLAB_class") != "char"
     }
 
 

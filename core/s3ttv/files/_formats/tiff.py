@@ -16,8 +16,10 @@ from ..._errors import InputError
 from .._raw import check_length
 from . import stack_reader
 from .base import Contents
-from .envi_header import is_header, read_header
+from .envi_header import read_header
 from .envi_metadata import with_header
+from .envi_names import header_beside
+from .stored import METADATA_TAG
 
 GDAL_METADATA_TAG = 42112
 COLOR_BANDS = 4  # Up to red, green, blue and alpha, a TIFF may be an ordinary picture.
@@ -36,15 +38,22 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
         ElementTree.fromstring(tiff.pages.first.tags.valueof(GDAL_METADATA_TAG, "<none/>"))
     except ElementTree.ParseError:  # GDAL then drops all of it, and says nothing.
         contents.notes.append("The file's metadata is damaged: band names and wavelengths may be lost.")
-    # When ENVI saves a TIFF, the wavelengths go into a header beside it.
-    header = path.with_suffix(".hdr")
-    if header.is_file() and is_header(header):
-        fields = read_header(header)
-        if fields.get("file type") == "TIFF":
-            bands = contents.data.shape[2]
-            contents.metadata = with_header(contents.metadata, header, fields, bands, contents.notes)
-            contents.files = [*contents.files, header]
+    if header := header_beside(path):
+        _add_header(contents, header)
     return contents
+
+
+def _add_header(contents: Contents, header: Path) -> None:
+    """DESIS, and ENVI when it saves a TIFF, put the wavelengths into a header beside it."""
+    fields = read_header(header)
+    sizes = zip(("lines", "samples", "bands"), contents.data.shape, strict=True)
+    if any(fields.get(key, str(size)).strip("{} ") != str(size) for key, size in sizes):
+        contents.notes.append(f"{header.name} is ignored: it describes an image of another size.")
+        return
+    contents.metadata = with_header(contents.metadata, header, fields, contents.data.shape[2], contents.notes)
+    contents.files = [*contents.files, header]
+    if header.name.upper().startswith("DESIS"):
+        contents.kind = "DESIS"
 
 
 def is_whole(path: Path) -> bool:
@@ -60,7 +69,7 @@ def is_whole(path: Path) -> bool:
 def is_spectral(path: Path) -> bool:
     with TiffFile(path) as tiff:
         if _is_stack(tiff):
-            return stack_reader.METADATA_TAG in tiff.pages.first.tags
+            return METADATA_TAG in tiff.pages.first.tags
         items = str(tiff.pages.first.tags.valueof(GDAL_METADATA_TAG, ""))
         named = re.search(r'name="[^"]*wavelength', items, re.IGNORECASE) is not None
         described = path.with_suffix(".stac.json").exists() or Path(f"{path}.stac.json").exists()
@@ -73,9 +82,11 @@ def _is_stack(tiff: TiffFile) -> bool:
         return False
     if tiff.is_ome or tiff.is_imagej or tiff.is_lsm or len(tiff.series[0].pages) > 1:
         return True
+    if sum(not series.keyframe.is_mask for series in tiff.series) > 1:  # Appended pages, or a thumbnail.
+        return True
     path = Path(tiff.filehandle.path)
     sides = (path.with_suffix(".tfw"), Path(f"{path}.aux.xml"), Path(f"{path}.stac.json"))
-    return tiff.is_shaped and not any(side.exists() for side in sides)
+    return tiff.is_shaped and not any(side.exists() for side in sides) and not header_beside(path)
 
 
 def _check_complete(path: Path, tiff: TiffFile) -> None:

@@ -4,17 +4,27 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from ..._errors import InputError
 
 _LISTED = 12  # Names in one message.
-_SPECTRAL_NAMES = {
-    "wavelength": r"wl|wvl|wave|lambda|(cent(er|ral)_?)?wave_?lengths?",
+SPECTRAL_NAMES = {
+    "wavelength": r"wl|wvl|wave|lambda|(cent(er|re|ral)_?|radiation_)?wave_?lengths?(_3d)?",
     "fwhm": r"fwhm",
     "bbl": r"bbl|good_wavelengths",
 }
+# Words in the names of arrays that go with an image, and are not the image.
+_AUXILIARY = (
+    r"qual(ity)?|qa|qc|dq|flags?|masks?|labels?|err(ors?)?|unc(ertainty)?|stat|i?var|variance|weights?|wmap|"
+    r"thumb(nail)?s?|preview|quicklook|browse|lat(itude)?|lon(gitude)?|glt|bnds|bounds"
+)
+
+
+def is_auxiliary(name: str) -> bool:
+    return any(re.fullmatch(_AUXILIARY, word) for word in re.split("[^a-z]+", base_name(name).lower()))
 
 
 def images(shapes: Mapping[str, Sequence[int]]) -> dict[str, Sequence[int]]:
@@ -23,9 +33,15 @@ def images(shapes: Mapping[str, Sequence[int]]) -> dict[str, Sequence[int]]:
 
 
 def choose(
-    source: str | Path, shapes: Mapping[str, Sequence[int]], variable: str | None
+    source: str | Path,
+    shapes: Mapping[str, Sequence[int]],
+    variable: str | None,
+    rank: Callable[[str], Any] | None = None,
 ) -> tuple[str, list[str]]:
-    """Return the name of the array that was asked for, or else of the largest, and a note on the choice."""
+    """Return the name of the array that was asked for, or else of the best, and a note on the choice.
+
+    Without `rank`, the best is the largest of those whose names do not mark them as flags or the like.
+    """
     candidates = images(shapes)
     if not candidates:
         raise InputError(f"{source} holds no numeric array of two or more dimensions.")
@@ -35,7 +51,7 @@ def choose(
         if len(matches) != 1:
             raise InputError(f"{source} has no variable {variable!r}. Choose from: {_listed(candidates)}.")
         return matches[0], []
-    chosen = max(candidates, key=lambda name: math.prod(candidates[name]))
+    chosen = max(candidates, key=rank or (lambda name: (not is_auxiliary(name), math.prod(candidates[name]))))
     taken = {chosen: candidates.pop(chosen)}
     if not candidates:
         return chosen, []
@@ -49,7 +65,7 @@ def spectral_names(shapes: Mapping[str, Sequence[int]], lengths: Sequence[int]) 
     lists = [name for name, shape in shapes.items() if math.prod(shape) == max(shape, default=0) in lengths]
     return {
         key: name
-        for key, pattern in _SPECTRAL_NAMES.items()
+        for key, pattern in SPECTRAL_NAMES.items()
         for name in reversed(lists)
         if re.fullmatch(pattern, base_name(name), re.IGNORECASE)
     }

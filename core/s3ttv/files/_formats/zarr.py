@@ -1,38 +1,48 @@
-"""Zarr: one array, or a group as xarray, GDAL and OME-Zarr write it."""
+"""Zarr: one array, or a group as xarray and GDAL write it. OME-Zarr is passed on."""
 
 from __future__ import annotations
 
 import base64
 import struct
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..._errors import InputError
+import zarr
+
 from .._lazy import lazy
 from .._metadata import Metadata
-from . import labelled
+from .._tree import Tree, Variable
+from . import labelled, ome_zarr
 from .base import Contents, Plan, Write
+from .stored import ATTRIBUTE
 
-try:
-    import zarr
-except ImportError:
-    raise InputError("Zarr needs the package zarr. Install it with: python -m pip install zarr") from None
-
-ATTRIBUTE = "s3ttv"  # It holds `Metadata`.
 # 4 MB of float32: few enough files, and little to rewrite where a window ends inside a chunk.
 CHUNK_SIDE, CHUNK_BANDS = 128, 64
 
 
 def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Object at .* is not recognized")  # Such as OME's XML.
+        return _read(path, variable)
+
+
+def _read(path: Path, variable: str | None) -> Contents:
     root: Any = zarr.open(str(path.absolute()), mode="r")
     if isinstance(root, zarr.Array) and ATTRIBUTE in root.attrs:
         stored: Any = root.attrs[ATTRIBUTE]
         return Contents(lazy(root), stored["channel_axis"], Metadata.from_dict(stored))
+    if (
+        isinstance(root, zarr.Group)
+        and ome_zarr.is_ome(root)
+        and (found := ome_zarr.read(path, root, variable))
+    ):
+        return found
     nodes = {path.stem: root} if isinstance(root, zarr.Array) else dict(sorted(root.members(max_depth=None)))
-    variables = {name: _variable(node, root) for name, node in nodes.items() if isinstance(node, zarr.Array)}
-    return labelled.read(path, variables, variable)
+    variables = {name: _variable(node) for name, node in nodes.items() if isinstance(node, zarr.Array)}
+    return labelled.read(path, Tree(variables, {"": dict(root.attrs)}), variable)
 
 
 @contextmanager
@@ -51,13 +61,9 @@ def create(path: Path, plan: Plan) -> Iterator[Write]:
     yield array.__setitem__
 
 
-def _variable(array: Any, root: Any) -> labelled.Variable:
+def _variable(array: Any) -> Variable:
     attributes = dict(array.attrs)
     names = getattr(array.metadata, "dimension_names", None) or attributes.get("_ARRAY_DIMENSIONS")
-    if multiscales := root.attrs.get("ome", root.attrs).get("multiscales"):
-        names = [
-            axis["name"] if isinstance(axis, dict) else axis for axis in multiscales[0].get("axes", "tczyx")
-        ]
     if not names or len(names) != array.ndim:
         names = [""] * array.ndim
     # In version 2 of the format, xarray and GDAL keep nodata as the fill value.
@@ -65,4 +71,4 @@ def _variable(array: Any, root: Any) -> labelled.Variable:
         attributes.setdefault("_FillValue", array.fill_value)
     elif isinstance(text := attributes.get("_FillValue"), str) and text.endswith("="):
         attributes["_FillValue"] = struct.unpack("<d", base64.b64decode(text))[0]  # xarray, in version 3.
-    return labelled.Variable(array, tuple(name or "" for name in names), attributes)
+    return Variable(array, tuple(name or "" for name in names), attributes)

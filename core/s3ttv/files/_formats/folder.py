@@ -1,0 +1,302 @@
+"""A folder with a file for each band, as Landsat, Sentinel-2 and filter wheels give them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._grid import band_count, pixel_axes
+from .._lazy import Box, indexed
+from .._products.band_files import Sensor, band_folders, band_number, sensor_of
+from .base import Contents
+from .envi_names import header_of
+from .joining import joined, natural_order
+from .variables import choose
+
+Opener = Callable[[Path, ExitStack], Contents]
+
+BAND_SUFFIXES = (
+    ".tif",
+    ".tiff",
+    ".jp2",
+    ".png",
+    ".bmp",
+    ".jpg",
+    ".jpeg",
+    ".pgm",
+    ".fits",
+    ".fit",
+    ".fts",
+    ".img",
+    ".dat",
+    ".raw",
+    ".bsq",
+    ".bil",
+    ".bip",
+)
+MOST_OPEN = 48  # With more files than this, each is opened for each read: macOS allows a process 256.
+COARSEST = 16  # A grid with fewer pixels than the finest by more than this is chosen only on request.
+_QUALITY = {
+    *(
+        "qa",
+        "qc",
+        "bqa",
+        "quality",
+        "radsat",
+        "flag",
+        "flags",
+        "mask",
+        "msk",
+        "fmask",
+        "udm",
+        "udm2",
+        "scl",
+        "cloud",
+        "clouds",
+        "cld",
+        "cldprb",
+        "snw",
+        "snwprb",
+    ),
+    *(
+        "aot",
+        "wvp",
+        "tci",
+        "pvi",
+        "saa",
+        "sza",
+        "vaa",
+        "vza",
+        "thumb",
+        "thumbnail",
+        "preview",
+        "browse",
+        "quicklook",
+        "ql",
+    ),
+}
+_SPECTRUM = (
+    "uv",
+    "coastal",
+    "violet",
+    "blue",
+    "cyan",
+    "green",
+    "yellow",
+    "orange",
+    "red",
+    "rededge",
+    "nir",
+    "swir",
+)
+
+
+class NoBands(InputError):
+    """The folder is no set of bands."""
+
+
+def read(
+    folder: Path, variable: str | None, stack: ExitStack, open_file: Opener, prefix: str = ""
+) -> Contents:
+    """Join the bands in a folder, or those of its files whose names begin with `prefix`."""
+    files = [
+        file
+        for inner in band_folders(folder)
+        for file in sorted(inner.iterdir(), key=lambda file: natural_order(file.stem))
+        if file.suffix.lower() in BAND_SUFFIXES
+        and file.name.startswith(prefix)
+        and not file.name.startswith(".")
+        and file.is_file()
+        if file.suffix.lower() not in (".dat", ".raw") or header_of(file)
+    ]
+    left_out = dict.fromkeys(_not_bands(files), "quality layers or other images")
+    bands = {}
+    for file in (file for file in files if file not in left_out):
+        with ExitStack() as opened:
+            contents = open_file(file, opened)
+        if (
+            band_count(contents.data.shape, contents.channel_axis) > 1
+            or "s3ttv_part" in contents.metadata.tags
+        ):
+            left_out[file] = "not single bands"
+        else:
+            bands[file] = contents
+    groups = _groups(bands)
+    if not any(len(group) > 1 for group in groups.values()):
+        raise NoBands(
+            f"{folder} is a folder, without two or more single-band images of one size. Name an image in it."
+        )
+
+    shapes = {name: (*_pixels(bands[group[0]]), len(group)) for name, group in groups.items()}
+    finest = max(math.prod(shape[:-1]) for shape in shapes.values() if shape[-1] > 1)
+
+    def rank(name: str) -> tuple[Any, ...]:
+        pixels = math.prod(shapes[name][:-1])
+        return pixels * COARSEST >= finest, shapes[name][-1], pixels
+
+    name, notes = choose(folder, shapes, variable, rank)
+    chosen = _in_spectral_order(groups[name])
+    left_out |= {file: "on another grid or of another set" for file in bands if file not in chosen}
+    for reason in dict.fromkeys(left_out.values()):
+        notes.append(
+            f"Left out as {reason}: {', '.join(file.name for file in left_out if left_out[file] == reason)}."
+        )
+    parts = [
+        _as_band(
+            open_file(file, stack) if len(chosen) <= MOST_OPEN else _reopening(file, bands[file], open_file)
+        )
+        for file in chosen
+    ]
+    contents = _labelled(joined(parts), chosen)
+    contents.files = [*files, *contents.files]
+    contents.notes[:0] = notes
+    return replace(contents, variable=name, variables=list(groups))
+
+
+def with_sensor(contents: Contents, sensor: Sensor, numbers: Sequence[str | None]) -> Contents:
+    """Add what a product says about the bands of these numbers, where their files do not say."""
+    metadata, found = contents.metadata, dict[str, Any]()
+    known = [number or "" for number in numbers]
+    if not metadata.wavelengths and set(known) <= set(sensor.wavelengths):
+        found |= {
+            "wavelengths": tuple(float(sensor.wavelengths[each]) for each in known),
+            "wavelength_units": "Nanometers",
+        }
+    if contents.data.dtype.kind in "iu":  # Floats have been converted already.
+        if not (metadata.scales or metadata.offsets) and set(known) <= set(sensor.scales):
+            scales, offsets = zip(*(sensor.scales[each] for each in known), strict=True)
+            units = tuple(sensor.units.get(each, "") for each in known)
+            found |= {
+                "scales": scales,
+                "offsets": offsets if any(offsets) else None,
+                "units": units if any(units) else None,
+            }
+        if metadata.nodata is None and not any(nodata is not None for nodata in contents.band_nodata):
+            found["nodata"] = sensor.nodata
+    return replace(
+        contents,
+        metadata=replace(metadata, **found),
+        files=[*contents.files, *sensor.files],
+        notes=contents.notes + ([] if metadata.scales else sensor.notes),
+        kind=sensor.name,
+    )
+
+
+def _not_bands(files: list[Path]) -> list[Path]:
+    """Tell them by their names. Words that all the names share do not count."""
+    words = {file: set(re.split(r"[^a-z0-9]+", file.stem.lower())) for file in files}
+    shared = set.intersection(*words.values()) if files else set()
+    numbers = {file: band_number(file.stem) for file in files}
+    numbered = len(set(numbers.values()) - {None}) > 2  # Then the files without a band's number are others.
+    return [
+        file for file in files if (words[file] - shared) & _QUALITY or (numbered and numbers[file] is None)
+    ]
+
+
+def _groups(bands: dict[Path, Contents]) -> dict[str, list[Path]]:
+    """Sort the files by their grids, and by their scenes where a grid has several."""
+    grids = defaultdict(list)
+    for file, contents in bands.items():
+        metadata = contents.metadata
+        step = abs(metadata.geotransform[1]) or 1 if metadata.geotransform else 1
+        place = metadata.geotransform and tuple(round(each / step, 3) for each in metadata.geotransform)
+        grids[_pixels(contents), place, _crs_key(metadata.crs)].append(file)
+    groups: dict[str, list[Path]] = {}
+    for files in grids.values():
+        numbers = [band_number(file.stem) for file in files]
+        repeated = 1 < len(set(numbers)) < len(numbers) and None not in numbers
+        scenes = defaultdict(list)
+        for file in files:
+            # Landsat's surface temperature is no band of its surface reflectance.
+            apart = repeated or re.search("_S[RT]_B", file.stem)
+            scenes[re.sub(r"(?i)_?B(AND)?_?\d+A?(_\d+m)?$", "", file.stem) if apart else ""].append(file)
+        for scene in scenes.values():
+            contents = bands[scene[0]]
+            geotransform, size = contents.metadata.geotransform, "x".join(map(str, _pixels(contents)))
+            name = f"{abs(geotransform[1]):g}m" if geotransform and abs(geotransform[1]) >= 1 else size
+            groups[scene[0].stem if name in groups else name] = scene
+    return groups
+
+
+def _crs_key(crs: str | None) -> str | None:
+    """One CRS has many spellings, but they end in the same code."""
+    code = crs and re.search(r'(\d+)"?\]\]$', crs)
+    return code[1] if code else crs
+
+
+def _pixels(contents: Contents) -> tuple[int, ...]:
+    return tuple(contents.data.shape[axis] for axis in pixel_axes(contents.data.shape, contents.channel_axis))
+
+
+def _as_band(contents: Contents) -> Contents:
+    if contents.channel_axis is None:
+        return contents
+    return replace(contents, data=indexed(contents.data, {contents.channel_axis: 0}), channel_axis=None)
+
+
+def _reopening(file: Path, contents: Contents, open_file: Opener) -> Contents:
+    def read_box(box: Box) -> np.ndarray:
+        with ExitStack() as opened:
+            return open_file(file, opened).data._read(box)
+
+    return replace(contents, data=replace(contents.data, _read=read_box))
+
+
+def _named_wavelengths(files: Sequence[Path]) -> list[float] | None:
+    """Return the wavelengths in names such as "leaf_450nm", if each file has its own."""
+    found = [re.findall(r"(\d{3,5}(?:\.\d+)?)[ _]?nm(?![a-z])", file.stem.lower()) for file in files]
+    for place in (-1, 0):
+        if all(found) and len({each[place] for each in found}) == len(files):
+            return [float(each[place]) for each in found]
+    return None
+
+
+def _in_spectral_order(files: list[Path]) -> list[Path]:
+    """Order by the bands' numbers, wavelengths or colours, if all the names give them."""
+    numbers = [band_number(file.stem) for file in files]
+    colours = [
+        [
+            _SPECTRUM.index(word)
+            for word in re.findall("[a-z]+", file.stem.lower().replace("red_edge", "rededge"))
+            if word in _SPECTRUM
+        ]
+        for file in files
+    ]
+    keys: Sequence[Any] = range(len(files))
+    if None not in numbers and len(set(numbers)) == len(files):
+        keys = [natural_order(number or "") for number in numbers]
+    elif wavelengths := _named_wavelengths(files):
+        keys = wavelengths
+    elif all(colours) and len({re.sub(r"\D", "", file.stem) for file in files}) < len(files):
+        keys = colours
+    return [files[place] for place in sorted(range(len(files)), key=keys.__getitem__)]
+
+
+def _labelled(contents: Contents, files: list[Path]) -> Contents:
+    numbers = [band_number(file.stem) for file in files]
+    sensor = sensor_of(files[0]) if None not in numbers else None
+    metadata = contents.metadata
+    names = [f"B{number}" for number in numbers] if sensor else [file.stem for file in files]
+    if not metadata.band_names or len(set(metadata.band_names)) < len(files):
+        metadata = replace(metadata, band_names=tuple(names))
+    if not metadata.wavelengths and (wavelengths := _named_wavelengths(files)):
+        metadata = replace(metadata, wavelengths=tuple(wavelengths), wavelength_units="Nanometers")
+    axes = metadata.axes and metadata.axes.replace("C", "") + "C"
+    layout = "ome" if metadata.layout == "array" else metadata.layout
+    contents = replace(
+        contents,
+        metadata=replace(metadata, axes=axes, layout=layout),
+        fixed_axes=contents.data.ndim == 3,
+        guessed_axis=False,
+        kind="band files",
+    )
+    return with_sensor(contents, sensor, numbers) if sensor else contents

@@ -1,0 +1,1 @@
+"""What the agencies' products say about their cubes, beyond the conventions of their formats."""
