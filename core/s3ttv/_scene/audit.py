@@ -10,6 +10,7 @@ import numpy as np
 from .._fast import Parts
 from .planes import PlaneModel
 
+WIDEST_GAP = 4  # In pixels. `fill_missing` leaves wider holes, of whose content nothing is known.
 SUSPECT = 5.0  # The warning map's level that noise hardly ever reaches.
 
 
@@ -17,14 +18,15 @@ SUSPECT = 5.0  # The warning map's level that noise hardly ever reaches.
 class Tally:
     """Counts and sums over a cell, which add up to the plane's."""
 
-    samples: int
-    striped: int
-    impulses: int
-    pixels: int
-    suspect: int
-    power: np.ndarray  # Of each band's residual, in noise variances.
-    likeness: np.ndarray  # Each band's products of adjacent residuals.
-    solver: dict[str, Any] | None
+    samples: int = 0
+    striped: int = 0
+    impulses: int = 0
+    pixels: int = 0
+    suspect: int = 0
+    power: np.ndarray | float = 0.0  # Of each band's residual, in noise variances.
+    likeness: np.ndarray | float = 0.0  # Each band's products of adjacent residuals.
+    solver: dict[str, Any] | None = None
+    unfilled: int = 0  # The pixels that `fill_missing` left missing.
 
 
 def examine(

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._report import Report
 from ..options import Options
-from .audit import Tally
+from .audit import WIDEST_GAP, Tally
 from .planes import PlaneModel
 from .solving import modelled_direction
 
@@ -30,6 +30,11 @@ def conclude(model: PlaneModel, options: Options, tallies: list[Tally]) -> Repor
         return model.report
     runs = [tally.solver for tally in tallies if tally.solver is not None]
     warnings = [*model.report.warnings, *_residual_warnings(model, tallies), *_solver_warnings(runs)]
+    if unfilled := sum(tally.unfilled for tally in tallies):
+        warnings.append(
+            f"{unfilled:,} missing pixels were not filled. They lie outside the scene or in gaps over "
+            f"{WIDEST_GAP} pixels wide, where anything filled in would be invented."
+        )
     striped = sum(tally.striped for tally in tallies)
     direction = (modelled_direction(model, options) or model.report.stripe_direction) if striped else "none"
     return replace(
@@ -47,8 +52,8 @@ def _residual_warnings(model: PlaneModel, tallies: list[Tally]) -> Iterator[str]
     if model.fast is None:
         return
     pixels = sum(tally.pixels for tally in tallies)
-    power = np.maximum(np.sum([tally.power for tally in tallies], axis=0), LEAST_POWER * pixels)
-    correlation = np.sum([tally.likeness for tally in tallies], axis=0) / power
+    power = np.maximum(sum(tally.power for tally in tallies), LEAST_POWER * pixels)
+    correlation = sum(tally.likeness for tally in tallies) / power
     excess = correlation - model.fast.correlation.adjacent
     bands = model.live[excess > STRUCTURED + CHANCE / np.sqrt(pixels)] + 1
     if bands.size:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -13,13 +13,11 @@ from .._grid import Window
 from .._run import Run, running
 from ..options import Options
 from . import audit, layout
-from .audit import Tally
+from .audit import WIDEST_GAP, Tally
 from .block import Block, off_nodata
 from .outputs import dtype_of, has_bands
 from .planes import PlaneModel
 from .solving import solve
-
-WIDEST_GAP = 4  # In pixels. `fill_missing` leaves wider holes, of whose content nothing is known.
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ def _restore_cell(job: Job, cell: Window, buffers: Mapping[str, np.ndarray], run
         for name, target in out.items():
             target[...] = {"image": job.block.original(wanted), "warning_map": np.nan}.get(name, 0)
     if idle:
-        return None
+        return Tally(unfilled=wanted.pixels) if options.fill_missing and model.live.size else None
 
     split = job.audited or any(name != "image" for name in out)
     gaps = missing if missing.any() else None
@@ -82,6 +80,8 @@ def _restore_cell(job: Job, cell: Window, buffers: Mapping[str, np.ndarray], run
             made["warning_map"], tally = audit.examine(model, parts, removed, gaps, inside)
     for name, target in out.items():
         target[..., slice(None) if all_live or not has_bands(name) else model.live] = made[name]
+    if tally is not None and gaps is not None and options.fill_missing:
+        tally = replace(tally, unfilled=int(np.count_nonzero(~_small_gaps(gaps)[inside])))
     return tally
 
 

@@ -112,3 +112,12 @@ def test_fill_missing_fills_only_small_gaps(noisy, clean, holes):
     np.testing.assert_array_equal(image.mask, wide)
     assert (image.data[wide] == 50).all()
     assert np.abs(image.data - clean)[holes & ~wide].mean() < 0.02
+
+
+def test_the_report_counts_the_pixels_that_were_not_filled(large):
+    cube = large.copy()
+    cube[:90, :110] = cube[:, 150] = np.nan  # Whole cells, and a line.
+    parts = s3ttv.restore(cube, fill_missing=True, max_memory=16)
+    assert np.isnan(parts.image[..., 0]).sum() == 9900
+    assert any(text.startswith("9,900 missing pixels were not filled") for text in parts.report.warnings)
+    assert not any("not filled" in text for text in s3ttv.restore(cube).report.warnings)
