@@ -4,11 +4,13 @@ import argparse
 import configparser
 import io
 import json
+import re
 import runpy
 import tomllib
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 PROJECT = Path(__file__).resolve().parents[1]
 PLUGIN = PROJECT / "qgis_plugin" / "s3ttv_qgis"
@@ -16,6 +18,8 @@ CORE = PROJECT / "core" / "s3ttv"
 
 # The plugin repository refuses compiled files, so only known kinds of source go in.
 SOURCE_SUFFIXES = {".py", ".css", ".html", ".json", ".model3", ".svg"}
+UNUSED_PACKAGES = {"tqdm"}  # The command line's progress bar.
+LAB_PACKAGES = {"imagecodecs"}  # Installed only on request: GDAL decodes the TIFFs of a GIS.
 PUBLISHER_FIELDS = {
     "author": "the publisher's name",
     "email": "the publisher's e-mail address",
@@ -42,14 +46,22 @@ def build(output: Path, publisher: dict[str, str]) -> None:
 
 def _contents(publisher: dict[str, str]) -> Iterator[tuple[str, str | bytes]]:
     project = tomllib.loads((PROJECT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    requirements = {"python": project["requires-python"], "packages": project["dependencies"]}
     yield "metadata.txt", _metadata(publisher)
-    yield "requirements.json", json.dumps(requirements, indent=2) + "\n"
+    yield "requirements.json", json.dumps(_requirements(project), indent=2) + "\n"
     yield "LICENSE", (PROJECT / "LICENSE").read_bytes()
     for folder, prefix in [(PLUGIN, ""), (CORE, "core/s3ttv/")]:
         for path in sorted(folder.rglob("*")):
             if path.suffix in SOURCE_SUFFIXES and not path.name.startswith("."):
                 yield prefix + path.relative_to(folder).as_posix(), path.read_bytes()
+
+
+def _requirements(project: dict[str, Any]) -> dict[str, Any]:
+    named = {re.split(r"[^\w.-]", requirement)[0]: requirement for requirement in project["dependencies"]}
+    return {
+        "python": project["requires-python"],
+        "packages": [named[name] for name in named if name not in UNUSED_PACKAGES | LAB_PACKAGES],
+        "lab": [named[name] for name in named if name in LAB_PACKAGES],
+    }
 
 
 def _metadata(publisher: dict[str, str]) -> str:

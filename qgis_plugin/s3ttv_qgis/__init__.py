@@ -4,6 +4,8 @@ The core's NumPy and Numba would break QGIS's own, so they never enter its proce
 
 algorithms
     The Processing algorithms. Each turns its parameters into a job.
+gui
+    The preview dock, and the offer to run the set-up.
 layers
     Turns layers, extents and masks into files and pixel windows, and styles the results.
 runtime

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .algorithms.base import ICON
-from .algorithms.denoise import Denoise
+from .algorithms.denoise import Denoise, DenoiseBands
 from .algorithms.experiments import AddNoise, Compare, EstimateNoise
 from .algorithms.setup import Setup
 from .runtime.settings import PYTHON_SETTING
@@ -53,5 +53,5 @@ class Provider(QgsProcessingProvider):
         ProcessingConfig.removeSetting(PYTHON_SETTING)
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Denoise, EstimateNoise, AddNoise, Compare, Setup):
+        for algorithm in (Denoise, DenoiseBands, EstimateNoise, AddNoise, Compare, Setup):
             self.addAlgorithm(algorithm())

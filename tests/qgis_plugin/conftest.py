@@ -30,12 +30,22 @@ def profile(new_profile):
     profile = new_profile()
     if python := os.environ.get("S3TTV_PYTHON"):
         profile.variables["S3TTV_PYTHON"] = python
-    else:
-        # What a power cut during an earlier set-up would have left.
-        (profile.environment / "bin").mkdir(parents=True)
-        (profile.environment / "bin" / "python").write_text("half a program")
-    profile.run("s3ttv:setup")
+    profile.python = profile.run("s3ttv:setup")["PYTHON"]
     return profile
+
+
+@pytest.fixture(scope="session")
+def private(profile):
+    """Return that profile if it has an environment of its own."""
+    if "S3TTV_PYTHON" in profile.variables:
+        pytest.skip("S3TTV_PYTHON is set, so no private environment was made")
+    return profile
+
+
+@pytest.fixture
+def unready(profile, tmp_path):
+    """Return a profile that has the plugin, and has had no set-up."""
+    return harness.Profile(tmp_path / "Zoë's settings").share_plugin(profile)
 
 
 @pytest.fixture(scope="session")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import psutil
 import pytest
 
 BUILD = Path(__file__).resolve().parents[2] / "qgis_plugin" / "build.py"
+STORED = Path(__file__).parent / "stored"  # Written by the first release. Never make them anew.
 INSIDE = Path(__file__).parent / "inside"
 TIMEOUT = 900  # For a download over a slow line. No test measures speed with it.
 OFFLINE_SETTINGS = r"""
@@ -36,12 +38,35 @@ def missing(reason):
 
 
 @cache
+def qgis_variables():
+    """Return the environment in which QGIS runs.
+
+    S3TTV_TEST_QGIS may hold a command that enters another one, such as `micromamba run -p FOLDER`.
+    """
+    # Other test modules' Qt and the user's choice of Python must not reach this QGIS.
+    own = {name: value for name, value in os.environ.items() if not name.startswith(("QT_", "S3TTV_PYTHON"))}
+    if not own.get("S3TTV_TEST_QGIS"):
+        return own
+    entries = subprocess.check_output([*shlex.split(own["S3TTV_TEST_QGIS"]), "env", "-0"], env=own, text=True)
+    return dict(entry.split("=", 1) for entry in entries.split("\0") if "=" in entry)
+
+
+@cache
 def find_qgis():
     """Return the paths of qgis_process and of the Python that has QGIS's bindings, or None."""
+    variables = qgis_variables()
+    found = shutil.which("qgis_process", path=variables["PATH"])
+    if not found:
+        return None
     # Debian 12's qgis_process is a script that passes an option which the real program refuses.
-    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
-    python = program and shutil.which("python3", path=Path(program).parent)
-    if python and subprocess.run([python, "-c", "import qgis.core"], capture_output=True).returncode == 0:
+    program = shutil.which("qgis_process.bin", path=Path(found).parent) or found
+    python = shutil.which("python3", path=Path(found).parent)
+    if (
+        python
+        and not subprocess.run(
+            [python, "-c", "import qgis.core"], env=variables, capture_output=True
+        ).returncode
+    ):
         return program, python
     return None
 
@@ -56,24 +81,28 @@ def command_line(*arguments):
 
 
 class Profile:
-    """An empty QGIS profile, with a temporary folder of its own."""
+    """An empty QGIS profile, with a temporary folder and a cache of its own."""
 
     def __init__(self, root):
         self.root = root
         self.folder = root / "profiles" / "default"
         self.plugin = self.folder / "python" / "plugins" / "s3ttv_qgis"
-        self.environment = self.folder / "s3ttv" / "python"
+        self.cache = root / "cache" / "s3ttv"
         self.temporary = root / "temporary"
         self.temporary.mkdir(parents=True)
-        # Other test modules' Qt and the user's choice of Python must not reach this QGIS.
-        self.variables = {
-            name: value for name, value in os.environ.items() if not name.startswith(("QT_", "S3TTV_PYTHON"))
-        } | {
+        self.variables = qgis_variables() | {
             "QGIS_CUSTOM_CONFIG_PATH": str(root),
             "QT_QPA_PLATFORM": "offscreen",
             "TMPDIR": str(self.temporary),
-            "PATH": f"{Path(find_qgis()[1]).parent}{os.pathsep}{os.environ['PATH']}",
+            "XDG_CACHE_HOME": str(self.cache.parent),
+            "PATH": f"{Path(find_qgis()[1]).parent}{os.pathsep}{qgis_variables()['PATH']}",
         }
+
+    def share_plugin(self, other):
+        """Use another profile's plugin, and so the kernels that were compiled there."""
+        self.plugin.parent.mkdir(parents=True)
+        self.plugin.symlink_to(other.plugin)
+        return self
 
     def install(self, archive):
         with zipfile.ZipFile(archive) as contents:
@@ -84,8 +113,9 @@ class Profile:
 
     def stay_offline(self):
         """Keep the desktop from fetching its news, fonts and the list of plugins."""
-        (self.folder / "QGIS").mkdir(parents=True)
-        (self.folder / "QGIS" / "QGIS3.ini").write_text(OFFLINE_SETTINGS)
+        (self.folder / "QGIS").mkdir(parents=True, exist_ok=True)
+        plugins = "[PythonPlugins]\ns3ttv_qgis=true\n" if self.plugin.exists() else ""
+        (self.folder / "QGIS" / "QGIS3.ini").write_text(OFFLINE_SETTINGS + plugins)
 
     def qgis_process(self, *arguments, **variables):
         command = [find_qgis()[0], *map(str, arguments)]
@@ -94,10 +124,37 @@ class Profile:
 
     def run(self, algorithm, **parameters):
         """Run an algorithm or a model through qgis_process, and return its results."""
-        pairs = [f"{name}={value}" for name, value in parameters.items()]
+        lists = {name: value if isinstance(value, list) else [value] for name, value in parameters.items()}
+        pairs = [f"{name}={value}" for name, values in lists.items() for value in values]
         finished = self.qgis_process("--json", "run", algorithm, "--", *pairs)
         assert finished.returncode == 0, finished.stdout + finished.stderr
         return json.loads(finished.stdout)["results"]
+
+    def walk_through(self, script, folder, **variables):
+        """Run a script of inside/ in the desktop, and return what it saw."""
+        if not (shutil.which("qgis", path=self.variables["PATH"]) and shutil.which("xvfb-run")):
+            missing("the QGIS desktop or Xvfb is not installed")
+        self.stay_offline()
+        variables = self.variables | variables
+        variables |= {
+            "QT_QPA_PLATFORM": "xcb",
+            "WALK_FOLDER": str(folder),
+            "WALK_SCRIPT": str(INSIDE / script),
+        }
+        command = [
+            "xvfb-run",
+            "-a",
+            "-s",
+            "-screen 0 1280x720x24 -dpi 96",
+            "qgis",
+            "--nologo",
+            "--noversioncheck",
+        ]
+        command += ["--profiles-path", self.root, "--code", INSIDE / "start.py"]
+        subprocess.run(command, env=variables, timeout=TIMEOUT, check=True)
+        seen = json.loads((folder / "seen.json").read_text())
+        assert "traceback" not in seen, seen["traceback"]
+        return seen
 
     def leftovers(self):
         """Return the workers that are alive and the temporary folders that remain."""

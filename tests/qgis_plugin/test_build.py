@@ -42,7 +42,9 @@ def test_plugin_has_the_syntax_of_the_oldest_qgis_python():
 def test_version_and_dependencies_are_the_projects(archive):
     project = tomllib.loads((BUILD.parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     requirements = json.loads(zipfile.Path(archive, "s3ttv_qgis/requirements.json").read_bytes())
-    assert requirements == {"python": project["requires-python"], "packages": project["dependencies"]}
+    assert requirements["python"] == project["requires-python"]
+    left_out = set(project["dependencies"]) - set(requirements["packages"])
+    assert sorted(requirement.partition(">")[0] for requirement in left_out) == ["imagecodecs", "tqdm"]
     assert metadata(archive)["version"] == s3ttv.__version__
 
 
@@ -60,3 +62,4 @@ def test_publisher_completes_the_metadata(archive, tmp_path):
     assert published["version"] == s3ttv.__version__
     assert all(published[name] for name in ("name", "description", "about", "qgisMinimumVersion"))
     assert "email" not in metadata(archive)
+    assert "supportsQt6" not in published  # The repository now goes by qgisMaximumVersion.

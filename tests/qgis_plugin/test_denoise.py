@@ -2,12 +2,13 @@
 
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import s3ttv
-from s3ttv.files import open_raster
+from s3ttv.files import open_raster, write_raster
 
 from . import harness, scenes
 
@@ -55,9 +56,12 @@ def test_commands_in_the_manual(profile, scene, tmp_path, monkeypatch):
     manual = (harness.BUILD.parents[1] / "docs" / "qgis.md").read_text(encoding="utf-8")
     shutil.copy(scene.path, tmp_path / "scene.tif")
     monkeypatch.chdir(tmp_path)
+    for band in (1, 2, 3):
+        scenes.write(f"b{band}.tif", scene.cube[..., [band]], nodata=scenes.NODATA)
     for command in re.findall(r"^qgis_process (run .*)", manual, re.MULTILINE):
         assert profile.qgis_process(*command.split()).returncode == 0
     assert scenes.pixels("clean.tif").shape == scenes.SHAPE
+    assert scenes.pixels("bands.tif").shape == (scenes.ROWS, scenes.COLUMNS, 3)
 
 
 def test_bands_and_envi_output_from_the_shell(profile, scene, tmp_path):
@@ -69,23 +73,32 @@ def test_bands_and_envi_output_from_the_shell(profile, scene, tmp_path):
     assert not [path for path in tmp_path.iterdir() if not path.name.startswith("a.")]
 
 
-@pytest.mark.parametrize("transform", [scenes.NORTH_UP, scenes.ROTATED], ids=["north-up", "rotated"])
-def test_example_model(profile, scene, tmp_path, transform):
-    path = scenes.write(tmp_path / "scène 2.tif", scene.cube, transform, scenes.NODATA)
-    outputs = {"denoise:Clean": tmp_path / "denoised.tif", "index:NDVI": tmp_path / "ndvi.tif"}
-    extent = scenes.extent((2, 40), (4, 44), transform)
-    model = profile.plugin / "models" / "clip_denoise_ndvi.model3"
-    profile.run(model, INPUT=path, EXTENT=extent, RED=3, NIR=5, **outputs)
-
-    if transform == scenes.NORTH_UP:
-        clipped = scenes.write(tmp_path / "clipped.tif", scene.cube[2:40, 4:44], nodata=scenes.NODATA)
-    else:  # QGIS's clip turns a rotated raster north-up.
-        area = profile.run("native:extenttolayer", INPUT=extent, OUTPUT=tmp_path / "area.gpkg")["OUTPUT"]
-        clipped = tmp_path / "clipped.tif"
-        profile.run("gdal:cliprasterbymasklayer", INPUT=path, MASK=area, OUTPUT=clipped)
-    harness.command_line("denoise", clipped, tmp_path / "expected.tif")
-    expected = scenes.pixels(tmp_path / "expected.tif")
-    np.testing.assert_array_equal(scenes.pixels(tmp_path / "denoised.tif"), expected)
-    red, infrared = expected[..., 2], expected[..., 4]
+def run_model(profile, model, path, transform, folder):
+    """Return the file of the clean image, once the NDVI is seen to be that image's."""
+    outputs = {"denoise:Clean": folder / "denoised.tif", "index:NDVI": folder / "ndvi.tif"}
+    profile.run(
+        model, INPUT=path, EXTENT=scenes.extent((8, 30), (14, 40), transform), RED=3, NIR=5, **outputs
+    )
+    clean = scenes.pixels(folder / "denoised.tif")
+    red, infrared = clean[..., 2], clean[..., 4]
     index = np.where(red == scenes.NODATA, -9999, (infrared - red) / (infrared + red))
-    np.testing.assert_allclose(scenes.pixels(tmp_path / "ndvi.tif")[..., 0], index, rtol=1e-6)
+    np.testing.assert_allclose(scenes.pixels(folder / "ndvi.tif")[..., 0], index, rtol=1e-6)
+    return folder / "denoised.tif"
+
+
+def test_example_model_keeps_the_grid_and_all_of_an_envi_header(profile, scene, tmp_path):
+    with open_raster(scene.path) as raster:
+        write_raster(tmp_path / "in.bsq", raster.data, metadata=replace(raster.metadata, bad_bands=(7,)))
+    model = profile.plugin / "models" / "clip_denoise_ndvi.model3"
+    with open_raster(run_model(profile, model, tmp_path / "in.bsq", scenes.ROTATED, tmp_path)) as clean:
+        assert clean.metadata.fwhm == (10.5,) * scenes.BANDS
+        assert clean.metadata.wavelengths == tuple(scenes.WAVELENGTHS)
+        assert clean.metadata.bad_bands == (7,)
+        assert clean.metadata.geotransform[1:3] == pytest.approx(scenes.ROTATED.to_gdal()[1:3])
+
+
+def test_model_that_the_first_release_saved(profile, scene, tmp_path):
+    path = scenes.write(tmp_path / "scène 2.tif", scene.cube, nodata=scenes.NODATA)
+    clean = run_model(profile, harness.STORED / "model-1.model3", path, scenes.NORTH_UP, tmp_path)
+    expected = s3ttv.denoise(scene.cube[8:30, 14:40], nodata=scenes.NODATA)
+    np.testing.assert_allclose(scenes.pixels(clean), expected, atol=0.5)

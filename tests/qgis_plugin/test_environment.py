@@ -1,77 +1,130 @@
-"""Making the environment on computers unlike this one. This needs neither QGIS nor the network."""
+"""The set-up in a real QGIS that believes itself on other computers. Nothing is downloaded."""
 
-import importlib
-import os
-import subprocess
-import sys
-import zipfile
+import json
+import shutil
+import venv
+from pathlib import Path
 
 import pytest
 
-from .harness import BUILD
+from . import computers, harness, scenes
+from .computers import mac_bundle, script, upon
 
-pytestmark = pytest.mark.skipif(os.name == "nt", reason="the stand-ins for Python are shell scripts")
-
-WHEEL = {
-    "pebble.py": "",
-    "pebble-1.0.dist-info/METADATA": "Metadata-Version: 2.1\nName: pebble\nVersion: 1.0\n",
-    "pebble-1.0.dist-info/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
-    "pebble-1.0.dist-info/RECORD": "",
-}
-
-
-@pytest.fixture
-def module(monkeypatch):
-    monkeypatch.syspath_prepend(BUILD.parent)
-    return importlib.import_module("s3ttv_qgis.runtime.environment")
+WITHOUT_VENV = upon("-m venv", "exit 1")
+TOO_NEW = [
+    upon("sys.maxsize", "echo 3.99 elsewhere; exit"),
+    WITHOUT_VENV,
+    upon("-m pip install", 'set -- "$@" --python-version=3.99'),
+]
 
 
 @pytest.fixture
-def pythons(module):
-    return importlib.import_module("s3ttv_qgis.runtime.pythons")
+def qgis(unready, archive, tmp_path):
+    """Provide a QGIS whose PATH holds one Python: tmp_path/path/python3."""
+    (tmp_path / "path").mkdir()
+    (tmp_path / "path" / "python3").symlink_to(computers.PYTHON)
+    index = computers.offline_index(tmp_path / "wheels", archive)
+    with harness.Session(unready, **index) as session:
+        session.set_path(tmp_path / "path")
+        yield session
 
 
-def python_without(folder, *modules):
-    """Return a Python on which `-m MODULE` fails."""
-    refusals = "".join(f'case "$*" in *"-m {name}"*) exit 1;; esac\n' for name in modules)
-    path = folder / "python3"
-    path.write_text(f'#!/bin/sh\n{refusals}exec "{sys._base_executable}" "$@"\n')
-    path.chmod(0o755)
-    return path
+@pytest.fixture
+def denoise(qgis, tmp_path):
+    raster = scenes.write(tmp_path / "in.tif", scenes.noisy_cube())
+    return lambda: qgis.run("s3ttv:denoise", {"INPUT": raster, "OUTPUT": tmp_path / "out.tif"})
 
 
-def install(module, folder):
-    with zipfile.ZipFile(folder / "pebble-1.0-py3-none-any.whl", "w") as wheel:
-        for name, text in WHEEL.items():
-            wheel.writestr(name, text)
-    environment = module.Environment(folder / "private", {"python": ">=3.11", "packages": ["pebble>=1"]})
-    offline = {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": folder.as_uri()}
-    environment.install(offline, log=print, progress=print, cancelled=lambda: False)
-    return environment.interpreter()
+def give_own_python(qgis, folder, *lines):
+    qgis.pretend(folder / "bin" / "qgis", folder, "linux")
+    return script(folder / "bin" / f"python{qgis.python_version()}", *lines)
 
 
-def test_candidates_that_do_not_run_or_are_too_old_are_passed_over(pythons, monkeypatch, tmp_path):
-    (tmp_path / "broken").write_text("not a program")
-    monkeypatch.setattr(
-        pythons, "_candidates", lambda: [tmp_path / "absent", tmp_path / "broken", sys.executable]
-    )
-    assert pythons.find_python(">=3.11", lambda: False) == sys.executable
-    with pytest.raises(pythons.SetupError, match=r"Python 3\.99 or later"):
-        pythons.find_python(">=3.99", lambda: False)
+def assert_asks_for_the_set_up(qgis, denoise):
+    assert "upgraded" in qgis.trouble()
+    log = denoise()["log"]
+    assert "Raster > S3TTV > Set up" in log
+    assert "Traceback" not in log
 
 
-def test_without_venv_the_packages_go_into_a_folder(module, pythons, monkeypatch, tmp_path):
-    python = python_without(tmp_path, "venv")
-    if subprocess.run([python, "-I", "-m", "pip", "--version"], capture_output=True).returncode:
-        pytest.skip("this Python has no pip")
-    monkeypatch.setattr(pythons, "_candidates", lambda: [python])
-    packages = tmp_path / "private" / "packages"
-    assert install(module, tmp_path) == module.Interpreter(str(python), str(packages))
-    assert (packages / "pebble.py").exists()
+def test_macos_bundle_before_and_after_an_upgrade(qgis, unready, denoise, tmp_path):
+    for release in ("QGIS-final-3_44_7.app", "QGIS-final-4_0_0.app"):
+        qgis.pretend(*mac_bundle(tmp_path / release, qgis.python_version()), "darwin")
+        assert Path(qgis.results("s3ttv:setup")["PYTHON"]).parent == tmp_path / release / "Contents" / "MacOS"
+        assert qgis.trouble() == ""
+        assert denoise()["ok"]
+        assert len(list(unready.cache.glob("*/*/packages"))) == 1
+        shutil.rmtree(tmp_path / release)
+        assert_asks_for_the_set_up(qgis, denoise)
 
 
-def test_without_venv_and_pip_the_message_names_the_package(module, pythons, monkeypatch, tmp_path):
-    monkeypatch.setattr(pythons, "_candidates", lambda: [python_without(tmp_path, "venv", "pip")])
-    with pytest.raises(pythons.SetupError, match="python3-venv"):
-        install(module, tmp_path)
-    assert not (tmp_path / "private").exists()
+def test_signed_python_that_may_not_load_the_packages_is_passed_over(qgis, unready, tmp_path):
+    bundle = mac_bundle(tmp_path / "QGIS.app", qgis.python_version(), upon("main.py", "kill -KILL $$"))
+    script(tmp_path / "other" / "python3", upon("sys.maxsize", "echo 3.11 other; exit"))
+    qgis.set_path(tmp_path / "other")
+    qgis.pretend(*bundle, "darwin")
+    assert Path(qgis.results("s3ttv:setup")["PYTHON"]).is_relative_to(unready.cache)
+
+
+def test_python_that_is_too_new_is_passed_over_and_a_later_upgrade_is_noticed(
+    qgis, unready, denoise, tmp_path
+):
+    give_own_python(qgis, tmp_path / "own", *TOO_NEW)
+    outcome = qgis.run("s3ttv:setup", {})
+    assert outcome["ok"], outcome["log"]
+    assert "Python 3.99" in outcome["log"]
+    assert denoise()["ok"]
+
+    # When the system's Python is upgraded in place, the venv's packages are for the one before.
+    (packages,) = unready.cache.glob("*/*/lib/python3.*")
+    packages.rename(packages.with_name("python3.1"))
+    assert_asks_for_the_set_up(qgis, denoise)
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        (TOO_NEW, "too new"),
+        ([WITHOUT_VENV, upon("-m pip", "exit 1")], "python3-venv"),
+        (["exit 1"], "Python 3.11 or later"),
+    ],
+)
+def test_with_no_python_that_serves_the_message_says_why(qgis, unready, tmp_path, lines, cause):
+    give_own_python(qgis, tmp_path / "own", *lines)
+    qgis.hide_other_pythons()
+    log = qgis.refusal("s3ttv:setup")
+    assert cause in log
+    assert "python.org" in log
+    assert not list(unready.cache.iterdir())
+
+
+def test_first_releases_environment_serves_until_the_set_up_replaces_it(qgis, unready, denoise, tmp_path):
+    earlier = unready.folder / "s3ttv" / "python"
+    venv.create(earlier, symlinks=True)
+    (packages,) = earlier.glob("lib/*/site-packages")
+    (packages / "borrowed.pth").write_text(computers.ascii_path_line(computers.PACKAGES))
+    shutil.copy(harness.STORED / "installed-1.json", earlier / "installed.json")
+    assert denoise()["ok"]
+    assert not unready.cache.exists()
+
+    (earlier / "bin" / "python").unlink()
+    assert_asks_for_the_set_up(qgis, denoise)
+    give_own_python(qgis, tmp_path / "own")
+    assert Path(qgis.results("s3ttv:setup")["PYTHON"]).is_relative_to(unready.cache)
+    assert not earlier.exists()
+
+
+def test_environment_outlives_a_failure_to_extend_it(qgis, unready, denoise, tmp_path):
+    give_own_python(qgis, tmp_path / "own", WITHOUT_VENV)
+    qgis.results("s3ttv:setup")
+    (receipt,) = unready.cache.glob("*/installed.json")
+    (receipt.parent / "cut short" / "bin").mkdir(parents=True)  # What a power cut would have left.
+
+    (tmp_path / "wheels").rename(tmp_path / "offline")
+    assert "Check the connection" in qgis.refusal("s3ttv:setup", LAB_FORMATS=True)
+    assert denoise()["ok"]
+    (tmp_path / "offline").rename(tmp_path / "wheels")
+    qgis.results("s3ttv:setup", LAB_FORMATS=True)
+    packages = Path(json.loads(receipt.read_bytes())["packages"])
+    assert list(packages.glob("imagecodecs-*"))
+    assert set(receipt.parent.iterdir()) == {receipt, packages.parent}

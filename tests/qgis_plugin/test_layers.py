@@ -1,15 +1,18 @@
 """Layers as users have them: their formats, their nodata, extents and masks."""
 
+import json
 import os
 import zipfile
 
 import h5py
 import numpy as np
 import pytest
+import tifffile
 from rasterio import Affine
 from rasterio.warp import transform_geom
 
 import s3ttv
+from s3ttv.files import open_raster
 
 from . import scenes
 
@@ -143,16 +146,35 @@ def test_masked_pixels_come_back_as_they_were(qgis, scene, tmp_path, denoised, m
     )
 
 
-@pytest.mark.parametrize("name", ["a.bsq", "a.bil"])
-def test_output_never_replaces_the_input_or_its_header(qgis, scene, tmp_path, name):
-    path = envi(qgis, scene, tmp_path)
-    before = path.read_bytes(), path.with_suffix(".hdr").read_bytes()
-    assert "input" in qgis.refusal("s3ttv:denoise", INPUT=path, OUTPUT=tmp_path / name)
-    assert (path.read_bytes(), path.with_suffix(".hdr").read_bytes()) == before
+@pytest.mark.parametrize(("crs", "name"), [(None, "out.tif"), (scenes.CRS, "out.bil")])
+def test_crs_assigned_to_the_layer_goes_into_every_output(qgis, scene, tmp_path, crs, name):
+    path = scenes.write(tmp_path / "in.tif", scene.cube, scenes.ROTATED, scenes.NODATA, crs=crs, scale=1e-4)
+    layer = qgis.add_raster(path, crs="EPSG:25832")
+    outputs = {"OUTPUT": tmp_path / name, "OUTPUT_WARNING_MAP": tmp_path / "map.tif"}
+    qgis.results("s3ttv:denoise", INPUT=layer, **outputs, OUTPUT_REPORT=tmp_path / "report.html")
+    qgis.results("s3ttv:addnoise", INPUT=layer, OUTPUT=tmp_path / "noisy.tif")
+    for output in [*outputs.values(), tmp_path / "noisy.tif"]:
+        assert scenes.description(output)["crs"].to_epsg() == 25832
+        assert scenes.description(output)["transform"].almost_equals(scenes.ROTATED)
+    with open_raster(tmp_path / name) as result, open_raster(scene.expected) as expected:
+        np.testing.assert_array_equal(result.data[...], expected.data[...])
+        for item in ("wavelengths", "fwhm", "scales", "nodata"):
+            assert getattr(result.metadata, item) == getattr(expected.metadata, item)
+    assert scenes.description(path)["crs"] == crs
 
 
-def test_earlier_outputs_statistics_and_overviews_go(scene, tmp_path, denoised):
-    for name in ("out.tif", "out.tif.aux.xml", "out.tif.ovr"):
-        (tmp_path / name).write_text("earlier")
-    denoised(scene.path)
-    assert [path.name for path in tmp_path.iterdir()] == ["out.tif"]
+def test_wavelengths_in_a_stac_item_are_carried_over(qgis, scene, tmp_path, denoised):
+    path = scenes.write(tmp_path / "in.tif", scene.cube[..., :3], nodata=scenes.NODATA)
+    bands = [{"center_wavelength": centre, "full_width_half_max": 0.06} for centre in (0.48, 0.56, 0.66)]
+    (tmp_path / "in.tif.stac.json").write_text(json.dumps({"properties": {"eo:bands": bands}}))
+    denoised(qgis.add_raster(path))
+    with open_raster(tmp_path / "out.tif") as result:
+        assert (result.metadata.wavelengths, result.metadata.fwhm) == ((0.48, 0.56, 0.66), (0.06,) * 3)
+
+
+def test_compressed_stack_says_how_to_get_its_decoder(private, qgis, scene, tmp_path):
+    pages = np.moveaxis(scene.cube, -1, 0)
+    tifffile.imwrite(tmp_path / "stack.tif", pages, imagej=True, compression="lzw")
+    log = qgis.refusal("s3ttv:denoise", INPUT=tmp_path / "stack.tif", OUTPUT=tmp_path / "out.tif")
+    assert "imagecodecs" in log
+    assert "LAB_FORMATS" in log

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from urllib.request import urlopen
 
 import numpy as np
 import pytest
@@ -18,7 +19,7 @@ FINDINGS = (
 )
 # Users' models and scripts hold these. Add to them, but never remove or rename one.
 PROMISED_NAMES = {
-    "s3ttv:setup": "PYTHON",
+    "s3ttv:setup": "LAB_FORMATS PYTHON",
     "s3ttv:denoise": "INPUT METHOD STRENGTH STRIPES STRIPE_ANGLE NOISE IMPULSES RANK FILL_MISSING "
     "REGULARIZER ALPHA BETA EPSILON SIGMA IMPULSE_RATE STRIPE_RATE STRIPE_INTENSITY RHO VALUE_RANGE "
     "BLOCK_HEIGHT BLOCK_WIDTH STRIDE EDGES TOLERANCE MAX_ITERATIONS MAX_MEMORY NUM_THREADS EXTENT BANDS MASK "
@@ -30,6 +31,9 @@ PROMISED_NAMES = {
     "SEED OUTPUT",
     "s3ttv:compare": "INPUT REFERENCE VALUE_RANGE TRIM_BANDS OUTPUT OUTPUT_ANGLE_MAP MPSNR MSSIM MEAN_ANGLE",
 }
+PROMISED_NAMES["s3ttv:denoisebands"] = (
+    PROMISED_NAMES["s3ttv:denoise"].replace("INPUT ", "INPUTS ").replace(" BANDS", "")
+)
 PROMISED_CHOICES = {
     "METHOD": "fast full reference",
     "STRIPES": "auto vertical horizontal both none",
@@ -67,6 +71,9 @@ def test_names_are_kept_and_there_is_help(qgis, algorithm):
     assert set(PROMISED_NAMES[algorithm].split()) <= {*described["parameters"], *described["outputs"]}
     assert described["help"]
     assert described["has_icon"]
+    page = urlopen(described["help_url"]).read().decode()
+    assert described["help"].splitlines()[0] in page
+    assert [name for name in PROMISED_NAMES[algorithm].split() if f"<code>{name}</code>" not in page] == []
 
 
 def test_choices_keep_their_indices(parameters):

@@ -5,7 +5,6 @@ import json
 import os
 import queue
 import shutil
-import subprocess
 import sys
 import threading
 import venv
@@ -13,7 +12,6 @@ from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from . import harness, scenes
@@ -41,13 +39,6 @@ def proxy():
 
 
 @pytest.fixture
-def private(profile):
-    if "S3TTV_PYTHON" in profile.variables:
-        pytest.skip("S3TTV_PYTHON is set, so no private environment was made")
-    return profile
-
-
-@pytest.fixture
 def raster(tmp_path):
     return scenes.write(tmp_path / "in.tif", scenes.clean_cube())
 
@@ -60,17 +51,18 @@ def test_before_the_set_up_it_loads_and_says_what_to_press(new_profile, raster, 
     assert refused.returncode != 0
     assert HOW_TO_SET_UP in refused.stdout + refused.stderr
     assert "Traceback" not in refused.stdout + refused.stderr
-    assert not profile.environment.parent.exists()
+    assert not profile.cache.exists()
     assert not (tmp_path / "out.tif").exists()
 
 
-def test_environment_has_the_dependencies_but_no_core(private):
-    python = private.run("s3ttv:setup")["PYTHON"]
-    assert Path(python).is_relative_to(private.environment)
-    script = "import importlib.util as u; print(u.find_spec('numba').origin, u.find_spec('s3ttv'), sep='\\n')"
-    numba, core = subprocess.check_output([python, "-I", "-c", script], text=True).splitlines()
-    assert Path(numba).is_relative_to(private.environment)
-    assert core == "None"
+def test_environment_is_in_the_cache_with_only_what_the_plugin_uses(private):
+    assert Path(private.python).is_relative_to(private.cache)
+    assert not (private.folder / "s3ttv").exists()
+    (packages,) = private.cache.glob("*/*/lib/*/site-packages")
+    names = {path.name for path in packages.iterdir()}
+    assert "numba" in names
+    assert not names & {"s3ttv", "imagecodecs", "tqdm", "pip", "setuptools"}
+    assert not list(packages.rglob("tests"))
 
 
 def test_second_set_up_downloads_nothing(private, qgis):
@@ -84,8 +76,8 @@ def test_qgis_never_imports_the_heavy_packages(qgis, scene, tmp_path):
     assert not {"s3ttv", "numba", "rasterio", "skimage"} & set(qgis.modules())
 
 
-def test_set_up_uses_the_proxy_and_can_be_cancelled_and_run_again(new_profile, proxy, raster, tmp_path):
-    profile = new_profile()
+def test_set_up_uses_the_proxy_and_can_be_cancelled_and_run_again(unready, proxy, raster, tmp_path):
+    profile = unready
     index = f"http://127.0.0.1:{proxy.server_port}/simple"
     only_the_mock = {"PIP_CONFIG_FILE": os.devnull, "PIP_INDEX_URL": index, "PIP_EXTRA_INDEX_URL": index}
     settings = {"Enabled": True, "Type": "HttpProxy", "Host": "127.0.0.1", "Port": proxy.server_port}
@@ -101,7 +93,7 @@ def test_set_up_uses_the_proxy_and_can_be_cancelled_and_run_again(new_profile, p
 
         assert "Cancelled" in qgis.cancel(run)["log"]
         assert not profile.leftovers()
-        assert not list(profile.environment.parent.iterdir())
+        assert not list(profile.cache.iterdir())
         assert HOW_TO_SET_UP in qgis.refusal("s3ttv:denoise", INPUT=raster, OUTPUT=tmp_path / "out.tif")
 
         proxy.may_answer.set()
@@ -110,10 +102,10 @@ def test_set_up_uses_the_proxy_and_can_be_cancelled_and_run_again(new_profile, p
         assert "p%40ss" not in log
 
 
-def test_setting_names_an_existing_python(new_profile, raster, tmp_path):
+def test_setting_names_an_existing_python(unready, raster, tmp_path):
     venv.create(tmp_path / "bare")
     bare = shutil.which("python", path=tmp_path / "bare" / ("Scripts" if os.name == "nt" else "bin"))
-    profile = new_profile()
+    profile = unready
     with harness.Session(profile) as qgis:
         for python, cause in [(tmp_path / "absent", "cannot be started"), (bare, "numba>=")]:
             qgis.set_settings({"Processing/Configuration/S3TTV_PYTHON": python})
@@ -122,21 +114,7 @@ def test_setting_names_an_existing_python(new_profile, raster, tmp_path):
             assert "Processing > Providers > S3TTV" in log
         qgis.set_settings({"Processing/Configuration/S3TTV_PYTHON": sys.executable})
         qgis.results("s3ttv:addnoise", INPUT=raster, OUTPUT=tmp_path / "out.tif")
-    assert not profile.environment.exists()
-
-
-def test_packages_in_a_plain_folder_serve_until_their_python_goes(new_profile, raster, tmp_path):
-    profile = new_profile()
-    profile.environment.mkdir(parents=True)
-    requirements = json.loads((profile.plugin / "requirements.json").read_bytes())
-    receipt = {"requirements": requirements, "packages": str(Path(np.__file__).parents[1])}
-    with harness.Session(profile) as qgis:
-        (profile.environment / "installed.json").write_text(
-            json.dumps(receipt | {"python": sys._base_executable})
-        )
-        qgis.results("s3ttv:addnoise", INPUT=raster, OUTPUT=tmp_path / "out.tif")
-        (profile.environment / "installed.json").write_text(json.dumps(receipt | {"python": "uninstalled"}))
-        assert HOW_TO_SET_UP in qgis.refusal("s3ttv:addnoise", INPUT=raster, OUTPUT=tmp_path / "out.tif")
+    assert not profile.cache.exists()
 
 
 def test_upgrade_runs_the_new_core_even_where_an_old_one_is_installed(new_profile, raster, tmp_path):
@@ -159,7 +137,9 @@ def test_upgrade_that_needs_other_packages_asks_for_the_set_up(private, qgis, ra
     try:
         path.write_text(json.dumps(json.loads(original) | {"packages": ["numba>=99"]}))
         log = qgis.refusal("s3ttv:denoise", INPUT=raster, OUTPUT=tmp_path / "out.tif")
+        assert "more packages" in qgis.trouble()
     finally:
         path.write_bytes(original)
+    assert qgis.trouble() == ""
     assert "needs its set-up again" in log
     assert HOW_TO_SET_UP in log

@@ -1,14 +1,13 @@
 """The QGIS desktop under Xvfb: Install from ZIP, the menu, the dialog and the batch dialog."""
 
 import ast
-import json
 import shutil
-import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from . import harness, scenes
+from . import computers, harness, scenes
 
 
 @pytest.fixture(scope="module")
@@ -17,31 +16,47 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def seen(archive, profile, folder):
-    if not (shutil.which("qgis") and shutil.which("xvfb-run")):
-        harness.missing("the QGIS desktop or Xvfb is not installed")
+def seen(archive, private, folder):
     shutil.copy(archive, folder)
-    scenes.write(folder / "scene.tif", scenes.noisy_cube((160, 88, 40), sigma=400))
+    cube = scenes.noisy_cube((160, 88, 40), sigma=400)
+    scenes.write(folder / "scene.tif", cube)
+    for band in range(1, 5):
+        scenes.write(folder / f"b{band}.tif", cube[..., [8 * band]])
     harness.command_line("denoise", folder / "scene.tif", folder / "expected.tif")
+    (packages,) = private.cache.glob("*/*/lib/*/site-packages")
+    index = computers.offline_index(folder / "wheels", archive, packages)
     empty = harness.Profile(folder / "settings")
-    empty.stay_offline()
-    variables = empty.variables | {
-        "QT_QPA_PLATFORM": "xcb",
-        "WINDOW_TEST_FOLDER": str(folder),
-        "WINDOW_TEST_PYTHON": profile.run("s3ttv:setup")["PYTHON"],
-    }
-    command = ["xvfb-run", "-a", "-s", "-screen 0 1280x720x24", "qgis", "--nologo", "--noversioncheck"]
-    command += ["--profiles-path", empty.root, "--code", harness.INSIDE / "window.py"]
-    subprocess.run(command, env=variables, timeout=harness.TIMEOUT, check=True)
-    seen = json.loads((folder / "seen.json").read_text())
-    assert "traceback" not in seen, seen["traceback"]
-    return seen
+    return empty.walk_through("window.py", folder, WALK_COMPILED=str(private.plugin / "core"), **index)
 
 
-def test_install_from_zip_adds_the_menu_and_offers_the_set_up(seen):
-    assert seen["menu"] == ["Denoise…", "Example model…", "Set up…"]
-    assert seen["reminder"] == "s3ttv:setup"
-    assert seen["model"] == {"area": [], "clip": [], "denoise": [], "index": []}  # No step has a fault.
+def test_install_from_zip_adds_the_menu(seen):
+    assert seen["menu"] == ["Denoise…", "Denoise band files…", "Preview", "Example model…", "Set up…"]
+    assert seen["model"] == {"denoise": [], "index": []}  # No step has a fault.
+
+
+def test_one_button_in_the_dialog_does_the_set_up(seen):
+    assert seen["offers"] == ["One step is left: downloading its packages."] * 2
+    assert seen["after_set_up"] == ["The set-up is done."] * 2
+    assert seen["later_offers"] == []
+
+
+def test_help_button_opens_the_algorithms_page(seen):
+    assert "<code>s3ttv:denoise</code>" in Path(seen["help"]).read_text(encoding="utf-8")
+
+
+def test_removed_parts_load_hidden_in_a_group_and_are_white_at_zero(seen):
+    assert set(seen["parts"]) == {f"Removed {part} (scene)" for part in ("stripes", "impulses", "noise")}
+    assert seen["in_group_later"] == 3  # Though one of them was the active layer during the next run.
+    for part in seen["parts"].values():
+        assert (part["visible"], part["band"]) == (False, 30)
+        assert -part["levels"][0] == part["levels"][2] > 0
+        blue, white, red = part["colours"]
+        assert (np.argmax(blue), np.argmax(red)) == (2, 0)
+        assert min(white) > 240
+
+
+def test_rerun_from_the_dialog_refreshes_the_one_layer(seen):
+    assert seen["layers_and_bands"] == [[3], [4]]
 
 
 def test_dialog_and_batch_dialog_give_the_command_lines_pixels(seen, folder):

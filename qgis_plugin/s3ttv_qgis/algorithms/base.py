@@ -7,17 +7,27 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingUtils, QgsRasterLayer
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingUtils,
+    QgsProject,
+    QgsRasterLayer,
+)
+from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtGui import QIcon
 
 from ..bundled import InputError, Option
+from ..gui.offer import offer_setup_in_dialogs
+from ..layers.loaded import LoadedLayers
 from ..layers.source import Source
 from ..runtime import settings
-from ..runtime.link import WorkerError
+from ..runtime.link import UnusableError, WorkerError
 from ..runtime.process import Stopped
 from ..runtime.pythons import SetupError
 from ..runtime.workspace import Workspace
 from . import options
+from .help_page import help_url
 from .job import Job
 from .values import normalised, read_options
 
@@ -32,6 +42,7 @@ class Algorithm(QgsProcessingAlgorithm):
     TAGS: ClassVar[str]
     HELP: ClassVar[str]  # HTML. QGIS makes a paragraph of each line, and the first is the tooltip.
     OPTIONS: ClassVar[dict[str, Option]] = {}
+    NEEDS_SETUP: ClassVar[bool] = True
 
     input: Source  # Set by `prepare`. Loaded outputs are named after it.
 
@@ -53,6 +64,20 @@ class Algorithm(QgsProcessingAlgorithm):
         """Return a raster parameter's layer, and its snapshot."""
         layer = self._raster_layer(parameters, name, context)
         return layer, Source.from_layer(layer)
+
+    def raster_layers(self, parameters: dict[str, Any], name: str, context: Any) -> list[Any]:
+        """Return a list parameter's layers. QGIS itself would skip one that does not open, without a word."""
+        layers = []
+        for value in _flattened(parameters.get(name) or []):
+            found = self.parameterAsLayerList({name: value}, name, context)
+            if not found and isinstance(value, str):
+                found = [QgsRasterLayer(value, os.path.basename(value), "gdal")]
+            if not found or not all(isinstance(layer, QgsRasterLayer) and layer.isValid() for layer in found):
+                raise InputError(f"{value} cannot be opened as a raster.")
+            layers += found
+        if not layers:
+            raise InputError(f"No raster is chosen for {name}. Press … beside it, and tick some.")
+        return layers
 
     def _raster_layer(self, parameters: dict[str, Any], name: str, context: Any) -> Any:
         layer = self.parameterAsRasterLayer(parameters, name, context)
@@ -84,6 +109,13 @@ class Algorithm(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         return self.HELP
 
+    def helpUrl(self) -> str:
+        return help_url(self)
+
+    def createCustomParametersWidget(self, parent: Any = None) -> None:
+        """Let QGIS make its own dialog, and add to it once it is there."""
+        QTimer.singleShot(0, offer_setup_in_dialogs)
+
     def icon(self) -> Any:
         return QIcon(ICON)
 
@@ -98,10 +130,14 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         definitions = self.parameterDefinitions()
-        rasters = [definition.name() for definition in definitions if definition.type() == "raster"]
+        readers = {"raster": self._raster_layer, "multilayer": self.raster_layers}
         try:
             read_options(self, parameters, context, warn=lambda message: None)
-            layers = {name: self._raster_layer(parameters, name, context) for name in rasters}
+            layers = {
+                each.name(): readers[each.type()](parameters, each.name(), context)
+                for each in definitions
+                if each.type() in readers
+            }
         except InputError as error:
             return False, str(error)
         return super().checkParameterValues({**self.preprocessParameters(parameters), **layers}, context)
@@ -110,15 +146,23 @@ class Algorithm(QgsProcessingAlgorithm):
         with _readable_errors():
             self.options = read_options(self, parameters, context, feedback.pushWarning)
             self.prepare(parameters, context)
+        self.loaded = LoadedLayers(context.project() or QgsProject.instance())
         return True
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         with _readable_errors(), Workspace(QgsProcessingUtils.tempFolder()) as workspace:
-            job = Job(self, parameters, context, feedback, workspace)
+            job = Job(self, parameters, context, feedback, workspace, self.loaded)
             self.work(job)
-            workspace.publish()
+            job.publish()
         feedback.setProgress(100)
         return job.results
+
+
+def _flattened(value: Any) -> list[Any]:
+    """A model passes on a list for each step that feeds a parameter."""
+    return (
+        [item for each in value for item in _flattened(each)] if isinstance(value, (list, tuple)) else [value]
+    )
 
 
 @contextmanager
@@ -128,5 +172,7 @@ def _readable_errors() -> Iterator[None]:
         yield
     except Stopped:
         raise QgsProcessingException("Cancelled. Nothing was written.") from None
+    except UnusableError as error:
+        raise QgsProcessingException(f"{error}\n{settings.how_to_repair()}") from None
     except (InputError, SetupError, WorkerError, OSError) as error:
         raise QgsProcessingException(str(error)) from None

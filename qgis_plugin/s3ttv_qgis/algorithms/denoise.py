@@ -1,4 +1,4 @@
-"""s3ttv:denoise"""
+"""s3ttv:denoise and s3ttv:denoisebands"""
 
 from __future__ import annotations
 
@@ -11,14 +11,16 @@ from qgis.core import (
     QgsProcessingParameterExtent,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMapLayer,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
 )
 
 from ..bundled import OPTIONS, InputError
-from ..layers.grid import pixel_window
+from ..layers.grid import pixel_window, stacked
 from ..layers.mask import Mask
-from ..layers.style import WARNING_LEVEL, InputLook, WarningLook
+from ..layers.source import Source
+from ..layers.style import WARNING_LEVEL, InputLook, RemovedLook, WarningLook
 from . import findings
 from .base import Algorithm
 from .job import Job
@@ -54,7 +56,7 @@ class Denoise(Algorithm):
     )
 
     def define(self) -> None:
-        self.addParameter(QgsProcessingParameterRasterLayer("INPUT", "Input raster"))
+        self.define_input()
         self.add_options()
         self._define_selection()
         keep_type = QgsProcessingParameterBoolean("KEEP_DTYPE", "Keep the input's data type", False)
@@ -72,11 +74,17 @@ class Denoise(Algorithm):
         self.addParameter(described(report, "One page with a quick-look and the noise of each band."))
         findings.define(self)
 
+    def define_input(self) -> None:
+        self.addParameter(QgsProcessingParameterRasterLayer("INPUT", "Input raster"))
+
     def _define_selection(self) -> None:
         extent = QgsProcessingParameterExtent("EXTENT", "Extent", optional=True)
         self.addParameter(described(extent, "Crop the result to the whole pixels that cover this extent."))
-        bands = QgsProcessingParameterBand("BANDS", "Bands", None, "INPUT", optional=True, allowMultiple=True)
-        self.addParameter(described(bands, "Use and write only these bands. With none selected, all are."))
+        if self.parameterDefinition("INPUT"):
+            bands = QgsProcessingParameterBand("BANDS", "Bands", None, "INPUT", True, allowMultiple=True)
+            self.addParameter(
+                described(bands, "Use and write only these bands. With none selected, all are.")
+            )
         kinds = [QgsProcessing.SourceType.TypeVectorPolygon, QgsProcessing.SourceType.TypeRaster]
         mask = QgsProcessingParameterMapLayer("MASK", "Mask of pixels to leave out", None, True, kinds)
         self.addParameter(described(mask, "Polygons, or a raster whose first band is not 0 at these pixels."))
@@ -84,12 +92,11 @@ class Denoise(Algorithm):
         self.addParameter(described(invert, "Denoise only the pixels that the mask covers."))
 
     def prepare(self, parameters: dict[str, Any], context: Any) -> None:
-        layer, self.input = self.source(parameters, "INPUT", context)
-        self.bands = self._bands(parameters, context)
-        self.look = InputLook(layer, self.bands)
-        self.window = self.mask = None
+        self.prepare_input(parameters, context)
+        self.window = parameters.get("WINDOW")  # The preview's rows and columns. It is no public parameter.
+        self.mask = None
         if parameters.get("EXTENT"):
-            extent = self.parameterAsExtent(parameters, "EXTENT", context, layer.crs())
+            extent = self.parameterAsExtent(parameters, "EXTENT", context, self.input.crs)
             self.window = pixel_window(self.input, extent)
         if parameters.get("MASK"):
             mask = self.parameterAsLayer(parameters, "MASK", context)
@@ -97,6 +104,14 @@ class Denoise(Algorithm):
                 raise InputError(f"The mask {parameters['MASK']} cannot be opened.")
             inverted = self.parameterAsBoolean(parameters, "INVERT_MASK", context)
             self.mask = Mask.from_layer(mask, inverted, context.transformContext())
+
+    def prepare_input(self, parameters: dict[str, Any], context: Any) -> None:
+        layer, self.input = self.source(parameters, "INPUT", context)
+        self.bands = self._bands(parameters, context)
+        self.look = InputLook(layer, self.bands)
+
+    def input_arguments(self, job: Job) -> dict[str, Any]:
+        return {"name": job.input(self.input)}
 
     def _bands(self, parameters: dict[str, Any], context: Any) -> list[int]:
         chosen = parameters.get("BANDS")
@@ -109,11 +124,11 @@ class Denoise(Algorithm):
         return bands
 
     def work(self, job: Job) -> None:
-        name = job.input(self.input)
+        arguments, job.crs = self.input_arguments(job), self.input.assigned_crs
         parts = {part: job.output(f"OUTPUT_{part.upper()}") for part in PARTS}
         report = job.call(
             "denoise",
-            name=name,
+            **arguments,
             title=self.input.title,
             output=job.output("OUTPUT"),
             parts={part: path for part, path in parts.items() if path},
@@ -127,6 +142,9 @@ class Denoise(Algorithm):
         )
         findings.record(job, report)
         self.look.apply_on_loading(job.results["OUTPUT"], job.context)
+        for part in ("stripes", "sparse", "residual"):
+            look = RemovedLook(f"Removed ({self.input.title})", self.look.band)
+            look.apply_on_loading(job.results.get(f"OUTPUT_{part.upper()}"), job.context)
         WarningLook().apply_on_loading(job.results.get("OUTPUT_WARNING_MAP"), job.context)
 
     def _mask_file(self, job: Job) -> str | None:
@@ -137,3 +155,40 @@ class Denoise(Algorithm):
         if not self.mask.write(path, self.input, job.cancelled):
             job.feedback.pushWarning(f"The mask {self.mask.title} covers no pixel of {self.input.title}.")
         return str(path)
+
+
+class DenoiseBands(Denoise):
+    ID = "denoisebands"
+    TITLE = "Denoise band files"
+    TAGS = "noise,destripe,stripes,landsat,sentinel,bands,stack,merge,multispectral"
+    HELP = (
+        "Denoises several rasters on one grid together, such as a Landsat scene's bands, into one raster.\n"
+        "Bands that are denoised together keep far more detail than each would alone. Tick the rasters, and "
+        "drag them into the order that the result is to have. They need the same size, pixels and CRS, so "
+        "leave out a panchromatic band, and quality layers too. Each band keeps its units, nodata and "
+        "wavelength, and is named after its layer if it has no name.\n"
+    ) + Denoise.HELP[Denoise.HELP.index("<b>Method") :].replace(
+        "Extent and bands</b> crop", "Extent</b> crops"
+    )
+
+    def define_input(self) -> None:
+        inputs = QgsProcessingParameterMultipleLayers(
+            "INPUTS", "Input rasters", QgsProcessing.SourceType.TypeRaster
+        )
+        self.addParameter(described(inputs, "Rasters on one grid, in the order of the result's bands."))
+
+    def prepare_input(self, parameters: dict[str, Any], context: Any) -> None:
+        layers = self.raster_layers(parameters, "INPUTS", context)
+        self.sources = [Source.from_layer(layer) for layer in layers]
+        names = [source.name for source in self.sources]
+        if twice := [source.title for source in self.sources if names.count(source.name) > 1]:
+            raise InputError(
+                f"{twice[0]} is chosen twice. Its noise would pass for signal, so choose it once."
+            )
+        self.input, self.bands = stacked(self.sources), []
+        # One band's grey style would hide all the others.
+        self.look = InputLook(layers[0], styled=len(layers) == 1 or self.sources[0].shape[2] > 1)
+
+    def input_arguments(self, job: Job) -> dict[str, Any]:
+        layers = [(job.input(source), source.title) for source in self.sources]
+        return {"name": str(job.workspace.scratch / "bands.vrt"), "layers": layers}

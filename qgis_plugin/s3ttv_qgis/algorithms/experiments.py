@@ -77,7 +77,7 @@ class AddNoise(Algorithm):
         self.look = InputLook(layer)
 
     def work(self, job: Job) -> None:
-        name = job.input(self.input)
+        name, job.crs = job.input(self.input), self.input.assigned_crs
         job.call("simulate", name=name, output=job.output("OUTPUT"), nodata=self.input.nodata, **self.options)
         self.look.apply_on_loading(job.results["OUTPUT"], job.context)
 
@@ -116,6 +116,7 @@ class Compare(Algorithm):
 
     def work(self, job: Job) -> None:
         table = job.workspace.scratch / "comparison.csv"
+        job.crs = self.reference.assigned_crs
         figures = job.call(
             "compare",
             name=job.input(self.input),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,11 @@ from qgis.core import QgsProcessingOutputLayerDefinition, QgsWkbTypes
 from qgis.PyQt.QtCore import QCoreApplication, QThread
 
 from ..bundled import InputError
+from ..layers.loaded import LoadedLayers
 from ..layers.source import Source
 from ..layers.table import read_table
 from ..runtime import link, settings
+from ..runtime.pythons import Interpreter
 from ..runtime.workspace import Workspace
 
 NO_GEOMETRY = QgsWkbTypes.Type.NoGeometry
@@ -20,13 +23,18 @@ NO_GEOMETRY = QgsWkbTypes.Type.NoGeometry
 
 @dataclass
 class Job:
-    """`results` gathers the outputs' final names. `inputs` are the files that no output may replace."""
+    """`results` gathers the outputs' final names. `inputs` are the files that no output may replace.
+
+    `crs` is the one that the raster outputs are to have, if that is not their input file's.
+    """
 
     algorithm: Any
     parameters: dict[str, Any]
     context: Any
     feedback: Any
     workspace: Workspace
+    loaded: LoadedLayers
+    crs: str | None = None
     results: dict[str, Any] = field(default_factory=dict)
     inputs: list[str] = field(default_factory=list)
 
@@ -40,9 +48,19 @@ class Job:
 
     def call(self, task: str, **arguments: Any) -> Any:
         """Run a task in the worker, and return its result."""
-        interpreter = settings.interpreter()
-        job = {"task": task, "arguments": arguments, "inputs": self.inputs}
-        return link.call(interpreter, self.workspace, job, self.feedback, self.cancelled)
+        return self.call_in(settings.interpreter(), task, **arguments)
+
+    def call_in(self, interpreter: Interpreter, task: str, **arguments: Any) -> Any:
+        job = {"task": task, "arguments": arguments, "inputs": self.inputs, "crs": self.crs}
+        # The worker first checks that no program has locked the outputs. QGIS's own hold does not count.
+        with ExitStack() as check:
+            check.enter_context(self.loaded.released(self.workspace.outputs, self.cancelled))
+            return link.call(interpreter, self.workspace, job, self.feedback, self.cancelled, check.close)
+
+    def publish(self) -> None:
+        """Put the outputs in their places, and show them in the layers of those that they replace."""
+        with self.loaded.released(self.workspace.replaced, self.cancelled):
+            self.workspace.publish()
 
     def input(self, source: Source) -> str:
         """Return a name under which the worker reads the same pixels as QGIS."""

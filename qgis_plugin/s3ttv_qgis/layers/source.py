@@ -6,12 +6,12 @@ import math
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from osgeo import gdal
-from qgis.core import QgsProviderRegistry
+from qgis.core import QgsCoordinateReferenceSystem, QgsProviderRegistry
 
 from ..bundled import InputError
 from .gdal_calls import cancellable, checked
@@ -29,18 +29,21 @@ Ranges = list[list[tuple[float, float]]]
 class Source:
     """A snapshot of a layer, which is safe to use on another thread and after the layer is removed.
 
-    `nodata` is None if the layer's is the file's. Otherwise it is the one stored value that QGIS treats as
-    nodata or, if there are several, each band's closed ranges of them.
+    `missing` has each band's closed ranges of the stored values that QGIS treats as nodata, and
+    `own_nodata` says whether those are just the file's. `assigned_crs` is the WKT of `crs`, or None if that
+    is the file's own.
     """
 
     title: str
     name: str
     open_options: list[str]
     crs: Any
+    assigned_crs: str | None
     driver: str
     shape: tuple[int, int, int]
-    files: list[str]
-    nodata: float | Ranges | None
+    files: list[str] = field(compare=False)  # GDAL may add one with statistics at any time.
+    missing: Ranges
+    own_nodata: bool
 
     @classmethod
     def from_layer(cls, layer: Any) -> Source:
@@ -55,10 +58,30 @@ class Source:
             raise _web_map_error(layer)
         if not dataset.RasterCount:
             raise InputError(f"{layer.name()} holds several rasters. Add one as a layer, and choose that.")
-        files = [parts.get("path") or name, *(dataset.GetFileList() or [])]
-        shape = dataset.RasterYSize, dataset.RasterXSize, dataset.RasterCount
-        nodata = _nodata(layer.dataProvider(), dataset.RasterCount)
-        return cls(layer.name(), name, open_options, layer.crs(), driver, shape, files, nodata)
+        provider = layer.dataProvider()
+        bands = range(1, dataset.RasterCount + 1)  # The provider may add an alpha band to a rotated raster.
+        return cls(
+            title=layer.name(),
+            name=name,
+            open_options=open_options,
+            crs=layer.crs(),
+            assigned_crs=_assigned_crs(layer),
+            driver=driver,
+            shape=(dataset.RasterYSize, dataset.RasterXSize, dataset.RasterCount),
+            files=[parts.get("path") or name, *(dataset.GetFileList() or [])],
+            missing=[_band_nodata(provider, band) for band in bands],
+            own_nodata=not any(
+                ignores_nodata(provider, band) or provider.userNoDataValues(band) for band in bands
+            ),
+        )
+
+    @property
+    def nodata(self) -> float | Ranges | None:
+        """What the core is to take for nodata: None for the file's, one stored value, or else `missing`."""
+        if self.own_nodata:
+            return None
+        values = {end for band in self.missing for ends in band for end in ends}
+        return values.pop() if len(values) == 1 and all(self.missing) else self.missing
 
     def open(self) -> Any:
         """Open the file itself. QGIS's provider would resample a rotated raster."""
@@ -86,6 +109,12 @@ def _open(name: str, open_options: list[str]) -> Any:
     return checked(f"{name} cannot be opened", gdal.OpenEx, name, gdal.OF_RASTER, open_options=open_options)
 
 
+def _assigned_crs(layer: Any) -> str | None:
+    if not layer.crs().isValid() or layer.crs() == layer.dataProvider().crs():
+        return None
+    return layer.crs().toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL)
+
+
 def _refuse_unless_gdal(layer: Any) -> None:
     if layer.providerType() in WEB_MAP_PROVIDERS:
         raise _web_map_error(layer)
@@ -102,16 +131,9 @@ def _web_map_error(layer: Any) -> InputError:
     )
 
 
-def _nodata(provider: Any, count: int) -> float | Ranges | None:
-    bands = range(1, count + 1)  # The file's. The provider may add an alpha band to a rotated raster.
-    ignored = any(
-        provider.sourceHasNoDataValue(band) != provider.useSourceNoDataValue(band) for band in bands
-    )
-    if not ignored and not any(provider.userNoDataValues(band) for band in bands):
-        return None
-    ranges = [_band_nodata(provider, band) for band in bands]
-    values = {end for band in ranges for ends in band for end in ends}
-    return values.pop() if len(values) == 1 and all(ranges) else ranges
+def ignores_nodata(provider: Any, band: int) -> bool:
+    """Say whether the user has switched the file's nodata value off."""
+    return provider.sourceHasNoDataValue(band) and not provider.useSourceNoDataValue(band)
 
 
 def _band_nodata(provider: Any, band: int) -> list[tuple[float, float]]:

@@ -7,9 +7,14 @@ from typing import Any, ClassVar
 
 from qgis.core import (
     QgsColorRampShader,
+    QgsGradientColorRamp,
+    QgsGradientStop,
     QgsMapLayer,
     QgsProcessingLayerPostProcessorInterface,
+    QgsProject,
+    QgsRasterBandStats,
     QgsRasterShader,
+    QgsRectangle,
     QgsSingleBandPseudoColorRenderer,
 )
 from qgis.PyQt.QtGui import QColor
@@ -19,6 +24,9 @@ WARNING_LEVEL = 5  # In standard deviations, as `s3ttv.Restoration` documents it
 LOOK = QgsMapLayer.StyleCategory.Symbology
 # The attributes in which QGIS's renderers store band numbers. A number below 1 means no band.
 BAND_ATTRIBUTES = ("redBand", "greenBand", "blueBand", "grayBand", "band")
+DIVERGING = ("#2166ac", "#f7f7f7", "#b2182b")  # Blue where the result is brighter than the input, and red.
+SAMPLE_PIXELS = 250_000
+REMOVED_GROUP = "s3ttv/removed"  # The property that marks a group of removed parts.
 
 
 class Look(QgsProcessingLayerPostProcessorInterface):
@@ -32,6 +40,11 @@ class Look(QgsProcessingLayerPostProcessorInterface):
     def apply(self, layer: Any) -> None:
         raise NotImplementedError
 
+    def place(self, node: Any) -> None:
+        """Move the layer's entry in the Layers panel, which QGIS has put beside the active one."""
+        if _is_removed_group(group := node.parent()):
+            _move(node, group.parent(), group.parent().children().index(group) + 1)
+
     def apply_on_loading(self, path: str | None, context: Any) -> None:
         if path and context.willLoadLayerOnCompletion(path):
             self._waiting.append(self)
@@ -41,6 +54,8 @@ class Look(QgsProcessingLayerPostProcessorInterface):
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         self.apply(layer)
+        if node := (layer.project() or QgsProject.instance()).layerTreeRoot().findLayer(layer.id()):
+            self.place(node)
         layer.triggerRepaint()
         self._waiting.remove(self)
 
@@ -50,13 +65,19 @@ class InputLook(Look):
 
     HEIGHT = 1
 
-    def __init__(self, layer: Any, bands: list[int] | None = None) -> None:
-        """`bands` are the input's bands that the result has, counted from 1."""
+    def __init__(self, layer: Any, bands: list[int] | None = None, styled: bool = True) -> None:
+        """`bands` are those of the input that the result has, from 1. Unless `styled`, it takes the CRS."""
         super().__init__()
         self._crs = layer.crs()
         self._style = QDomDocument()
         layer.exportNamedStyle(self._style, categories=LOOK)
-        self._usable = not bands or _renumber_bands(self._style, bands)
+        self._usable = styled and layer.renderer() is not None
+        self._usable &= not bands or _renumber_bands(self._style, bands)
+        renderer = self._style.elementsByTagName("rasterrenderer").item(0).toElement()
+        shown = [int(renderer.attribute(name, "0")) for name in BAND_ATTRIBUTES if self._usable]
+        self.band = next(
+            (band for band in shown if band > 0), 1
+        )  # One of the result's that the user looks at.
 
     def apply(self, layer: Any) -> None:
         if self._usable:
@@ -65,6 +86,42 @@ class InputLook(Look):
             layer.renderer().setAlphaBand(alpha)
         if self._crs.isValid():
             layer.setCrs(self._crs)
+
+
+class RemovedLook(Look):
+    """One band of a removed part, white at 0. It is hidden in a group, so that the result shows."""
+
+    HEIGHT = 3
+
+    def __init__(self, group: str, band: int) -> None:
+        super().__init__()
+        self._group, self._band = group, band
+
+    def apply(self, layer: Any) -> None:
+        wanted = QgsRasterBandStats.Stats.Min | QgsRasterBandStats.Stats.Max
+        found = layer.dataProvider().bandStatistics(self._band, wanted, QgsRectangle(), SAMPLE_PIXELS)
+        limit = max(-found.minimumValue, found.maximumValue)
+        limit = float(f"{limit:.2g}") if 0 < limit < math.inf else 1
+        low, middle, high = map(QColor, DIVERGING)
+        ramp = QgsColorRampShader(
+            -limit, limit, QgsGradientColorRamp(low, high, False, [QgsGradientStop(0.5, middle)])
+        )
+        stops = zip((-limit, 0, limit), (low, middle, high))
+        ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(*stop, f"{stop[0]:g}") for stop in stops])
+        _colour(layer, self._band, ramp)
+        layer.renderer().setClassificationMin(-limit)
+        layer.renderer().setClassificationMax(limit)
+
+    def place(self, node: Any) -> None:
+        beside = node.parent() if _is_removed_group(node.parent()) else node
+        parent = beside.parent()
+        group = parent.findGroup(self._group) or parent.insertGroup(
+            parent.children().index(beside), self._group
+        )
+        group.setCustomProperty(REMOVED_GROUP, True)
+        node.setItemVisibilityChecked(False)
+        node.setExpanded(False)
+        _move(node, group, -1)
 
 
 class WarningLook(Look):
@@ -81,9 +138,23 @@ class WarningLook(Look):
                 QgsColorRampShader.ColorRampItem(math.inf, QColor("red"), f"Check (above {WARNING_LEVEL})"),
             ]
         )
-        shader = QgsRasterShader()
-        shader.setRasterShaderFunction(classes)
-        layer.setRenderer(QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader))
+        _colour(layer, 1, classes)
+
+
+def _is_removed_group(node: Any) -> bool:
+    return bool(node.customProperty(REMOVED_GROUP, False))
+
+
+def _move(node: Any, parent: Any, index: int) -> None:
+    """The copy goes in first, because a project drops a layer that has no entry."""
+    parent.insertChildNode(index, node.clone())
+    node.parent().removeChildNode(node)
+
+
+def _colour(layer: Any, band: int, ramp: Any) -> None:
+    shader = QgsRasterShader()
+    shader.setRasterShaderFunction(ramp)
+    layer.setRenderer(QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader))
 
 
 def _renumber_bands(style: Any, bands: list[int]) -> bool:

@@ -5,19 +5,26 @@ from __future__ import annotations
 import json
 import signal
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from . import process
-from .environment import Interpreter
-from .pythons import ISOLATED
-from .settings import HOW_TO_SET_UP, PLUGIN_FOLDER, SETTING_LOCATION, chosen_python
+from .pythons import Interpreter
 from .workspace import Workspace
 
 MARK = "@s3ttv "
+WORKER = Path(__file__).parents[1] / "worker" / "main.py"
 
 
 class WorkerError(Exception):
     """The job failed. The message is for the user."""
+
+
+class UnusableError(WorkerError):
+    """The fault is in the Python or its packages, not in the job."""
+
+
+class CrashError(WorkerError):
+    """The worker ended without an answer."""
 
 
 def call(
@@ -26,14 +33,10 @@ def call(
     job: dict[str, Any],
     feedback: Any,
     cancelled: Callable[[], bool],
+    on_checked: Callable[[], object] = lambda: None,
 ) -> Any:
-    """Do a job in a new process, and return its result."""
-    setting = {
-        "mark": MARK,
-        "packages": interpreter.packages,
-        "folders": workspace.folders(),
-        "outputs": [str(output) for output in workspace.outputs],
-    }
+    """Do a job in a new process, and return its result. `on_checked` hears that the outputs are free."""
+    setting = {"mark": MARK, "folders": workspace.folders(), "outputs": workspace.drafts()}
     job_file = workspace.scratch / "job.json"
     job_file.write_text(json.dumps({**job, **setting}), encoding="utf-8")
     answer: dict[str, Any] = {}
@@ -45,39 +48,29 @@ def call(
         if "progress" in message:
             feedback.setProgress(100 * message["progress"])
         if "note" in message:
-            feedback.pushInfo(message["note"])
+            feedback.pushInfo(workspace.with_final_names(message["note"]))
+        if "replaces" in message:
+            workspace.replaced = [Path(name) for name in message["replaces"]]
+            on_checked()
         answer.update(message)
         return True
 
-    no_site_packages = ["-S"] if interpreter.packages else []
-    script = PLUGIN_FOLDER / "worker" / "main.py"
-    command = [interpreter.python, *ISOLATED, *no_site_packages, str(script), str(job_file)]
+    python, variables = interpreter.python, {"TMPDIR": str(workspace.scratch)}
     try:
-        outcome = process.run(
-            command, cancelled, consume=consume, variables={"TMPDIR": str(workspace.scratch)}
-        )
+        outcome = interpreter.run([str(WORKER), str(job_file)], cancelled, variables, consume=consume)
     except OSError as error:
-        raise WorkerError(f"{interpreter.python} cannot be started: {error.strerror}. {_repair()}") from None
+        raise UnusableError(f"{python} cannot be started: {error.strerror}.") from None
     if "result" in answer:
         return answer["result"]
     if "error" in answer:
         raise WorkerError(workspace.with_final_names(answer["error"]))
     if "unusable" in answer:
-        raise WorkerError(f"{interpreter.python} cannot run S3TTV: {answer['unusable']}. {_repair()}")
+        raise UnusableError(f"{python} cannot run S3TTV: {answer['unusable']}.")
     if not answer:
-        raise WorkerError(f"{interpreter.python} did not start S3TTV. {_repair()}\n{outcome.output}".strip())
-    raise WorkerError(
+        raise UnusableError(f"{python} did not start S3TTV.\n{outcome.output}".strip())
+    raise CrashError(
         f"The S3TTV process {_ending(outcome.code)}, and nothing was written. If the computer ran out of "
         f"memory, lower the memory budget in the advanced parameters.\n{outcome.output}".strip()
-    )
-
-
-def _repair() -> str:
-    if not chosen_python():
-        return HOW_TO_SET_UP
-    return (
-        f"That Python is named by the variable S3TTV_PYTHON or under {SETTING_LOCATION}. Name one that has "
-        "the packages of S3TTV, or clear the setting and run the set-up."
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import queue
 import signal
-import subprocess
+import subprocess  # nosec B404
 import sys
 import threading
 from collections import deque
@@ -16,16 +16,8 @@ from dataclasses import dataclass
 POLL_SECONDS = 0.05
 KEPT_LINES = 15  # Enough of a failed child's output to show the cause.
 
-# QGIS points these at its own Python, GDAL and PROJ, which are not the child's.
-QGIS_VARIABLES = (
-    "PYTHONHOME",
-    "PYTHONPATH",
-    "PYTHONEXECUTABLE",
-    "GDAL_DATA",
-    "GDAL_DRIVER_PATH",
-    "PROJ_DATA",
-    "PROJ_LIB",
-)
+# QGIS points the variables that begin so at its own Python, GDAL and PROJ, which are not the child's.
+QGIS_VARIABLES = ("PYTHON", "__PYVENV_LAUNCHER__", "GDAL_DATA", "GDAL_DRIVER_PATH", "PROJ_DATA", "PROJ_LIB")
 NO_CONSOLE_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 
 
@@ -53,8 +45,9 @@ def run(
     `consume` sees each line that the child prints, and returns True to keep it out of the outcome.
     `variables` are added to the child's environment.
     """
-    inherited = {name: value for name, value in os.environ.items() if name not in QGIS_VARIABLES}
-    child = subprocess.Popen(
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(QGIS_VARIABLES)}
+    # There is no shell, and users' text reaches the worker in a file, never as an argument.
+    child = subprocess.Popen(  # nosec B603
         command,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
@@ -93,8 +86,10 @@ def _forward(stream: Iterable[str], lines: queue.SimpleQueue[str]) -> None:
 
 def _kill_with_children(child: subprocess.Popen[str]) -> None:
     if sys.platform == "win32":
-        command = ["taskkill", "/F", "/T", "/PID", str(child.pid)]
-        subprocess.run(command, capture_output=True, check=False, creationflags=NO_CONSOLE_WINDOW)
+        # By its full path: Windows would look for a bare name in the current folder first.
+        taskkill = os.path.join(os.environ.get("SYSTEMROOT", "C:\\Windows"), "System32", "taskkill.exe")
+        with suppress(OSError):  # An administrator may forbid it.
+            run([taskkill, "/F", "/T", "/PID", str(child.pid)], lambda: False)
     else:
         with suppress(ProcessLookupError, PermissionError):  # It has just ended by itself.
             os.killpg(child.pid, signal.SIGKILL)

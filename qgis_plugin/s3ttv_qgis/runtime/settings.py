@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import json
 import os
+import zlib
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote, urlsplit
 
 from qgis.core import QgsApplication, QgsNetworkAccessManager, QgsProcessingException, QgsSettings
+from qgis.PyQt.QtCore import QStandardPaths
 from qgis.PyQt.QtNetwork import QNetworkProxy
 
-from .environment import Environment, Interpreter
+from .environment import Environment
+from .pythons import Interpreter
 
 PLUGIN_FOLDER = Path(__file__).parents[1]
 PYTHON_SETTING = "S3TTV_PYTHON"  # The name of a Processing setting, and of the variable that overrides it.
@@ -24,23 +28,59 @@ def chosen_python() -> str:
     return os.path.expanduser((os.environ.get(PYTHON_SETTING) or stored).strip().strip('"'))
 
 
+def requirements() -> dict[str, Any]:
+    """Return the "python" and the "packages" that this release needs, and the "lab" packages that it may."""
+    return json.loads((PLUGIN_FOLDER / "requirements.json").read_bytes())
+
+
 def private_environment() -> Environment:
-    """Return this profile's environment. It lies outside the plugin's folder, to outlive an upgrade."""
-    requirements = json.loads((PLUGIN_FOLDER / "requirements.json").read_bytes())
-    return Environment(
-        Path(QgsApplication.qgisSettingsDirPath()).absolute() / "s3ttv" / "python", requirements
-    )
+    """Return where the set-up installs: in the cache, because Windows copies a profile at every login."""
+    profile = os.path.realpath(QgsApplication.qgisSettingsDirPath())
+    cache = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericCacheLocation)
+    # One for each profile, since each has its own release of the plugin. Windows limits a path's length.
+    return Environment(Path(cache) / "s3ttv" / f"qgis-{zlib.crc32(os.fsencode(profile)):08x}")
+
+
+def profile_environment() -> Environment:
+    """Return where the first release's set-up installed."""
+    return Environment(Path(QgsApplication.qgisSettingsDirPath()).absolute() / "s3ttv" / "python")
+
+
+def installed_environment() -> Environment | None:
+    return next((each for each in (private_environment(), profile_environment()) if each.interpreter()), None)
 
 
 def interpreter() -> Interpreter:
     """Return the Python to run the worker in, or say what the user has to do first."""
     if chosen := chosen_python():
         return Interpreter(chosen)
-    environment = private_environment()
-    if found := environment.interpreter():
+    environment = installed_environment()
+    if found := environment and environment.interpreter():
         return found
-    state = "needs its set-up again" if environment.folder.exists() else "is not set up yet"
-    raise QgsProcessingException(f"S3TTV {state}. {HOW_TO_SET_UP}")
+    raise QgsProcessingException(f"S3TTV is not set up yet. {HOW_TO_SET_UP}")
+
+
+def trouble() -> str:
+    """Say why the set-up is due, or return an empty string."""
+    if chosen_python():
+        return ""
+    environment = installed_environment()
+    if environment is None:
+        return "One step is left: downloading its packages."
+    if not environment.works():
+        return "Its packages no longer work, as happens when QGIS or Python is upgraded."
+    if not environment.has(requirements()["packages"]):
+        return "This release needs more packages for some of its work."
+    return ""
+
+
+def how_to_repair() -> str:
+    if not chosen_python():
+        return f"S3TTV needs its set-up again, as it does after some upgrades. {HOW_TO_SET_UP}"
+    return (
+        f"That Python is named by the variable S3TTV_PYTHON or under {SETTING_LOCATION}. Name one that has "
+        "the packages of S3TTV, or clear the setting and run the set-up."
+    )
 
 
 def proxy_variables() -> dict[str, str]:

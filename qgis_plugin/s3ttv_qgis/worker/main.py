@@ -1,9 +1,10 @@
-"""The child process that does one job: `python -I main.py JOB.json`.
+"""The child process that does one job: `python main.py JOB.json`.
 
 The job names a function of `tasks.py` and its arguments. The answers are lines of JSON on standard
 output, each after the job's mark, which sets them apart from whatever a library prints:
 
     {"progress": 0.5}      at the start, and as the work goes on
+    {"replaces": [...]}    the outputs can be written, and these files will have to go
     {"note": "..."}        a sentence for the log
     {"result": ...}        the function's return value
     {"error": "..."}       the data, a file or an option cannot be used
@@ -29,12 +30,16 @@ from typing import Any
 
 FOLDER = Path(__file__).resolve().parent
 HEARTBEAT_SECONDS = 0.5
+NEEDS_LAB_FORMATS = (
+    "This file needs the package {}. Choose Raster > S3TTV > Set up…, tick "
+    "'Also read microscope and laboratory files' (LAB_FORMATS=true), and press Run."
+)
 
 
 def main(job_file: str) -> None:
     job = json.loads(Path(job_file).read_text(encoding="utf-8"))
     # First on the path: the plugin's own core wins over any that this Python has installed.
-    sys.path[:0] = [str(FOLDER.parent / "core"), str(FOLDER), *filter(None, [job["packages"]])]
+    sys.path[:0] = [str(FOLDER.parent / "core"), str(FOLDER)]
 
     def write(text: str) -> None:
         try:
@@ -62,36 +67,46 @@ def _beat(write: Callable[[str], None]) -> None:
 
 
 def _answer(job: dict[str, Any], send: Callable[..., None]) -> dict[str, Any]:
-    if unmet := _unmet_requirements():
-        return {"unusable": "it needs " + ", ".join(unmet)}
+    requirements = json.loads((FOLDER.parent / "requirements.json").read_bytes())
+    if _numbers(platform.python_version()) < _numbers(requirements["python"]):
+        return {"unusable": f"it needs Python{requirements['python']}"}
+    # This Python may be one that the user named, or that an earlier release set up. A package that is
+    # too old could give wrong results, but one that is absent matters only to the jobs that import it.
+    absent, outdated = _unmet(requirements["packages"])
+    if outdated:
+        return {"unusable": "it needs " + ", ".join(outdated)}
     import s3ttv
 
     try:
         import tasks
 
         return {"result": tasks.run(job, send)}
-    except ImportError as error:
-        return {"unusable": str(error)}
-    except (s3ttv.InputError, OSError) as error:
+    except (ImportError, s3ttv.InputError, OSError) as error:
+        for requirement in _unmet(requirements["lab"])[0]:
+            if re.search(rf"\b{_name(requirement)}\b", str(error), re.IGNORECASE):
+                return {"error": NEEDS_LAB_FORMATS.format(_name(requirement))}
+        if isinstance(error, ImportError) or (absent and isinstance(error.__cause__, ImportError)):
+            return {"unusable": "it needs " + ", ".join(absent) if absent else str(error)}
         return {"error": str(error)}
     except MemoryError:
         return {"error": "There is not enough memory. Lower the memory budget, or choose a smaller extent."}
 
 
-def _unmet_requirements() -> list[str]:
-    """Return what this Python lacks. It may be one that the user named, with anything in it."""
-    requirements = json.loads((FOLDER.parent / "requirements.json").read_bytes())
-    if _numbers(platform.python_version()) < _numbers(requirements["python"]):
-        return ["Python" + requirements["python"]]
-    return [requirement for requirement in requirements["packages"] if not _is_installed(requirement)]
+def _unmet(requirements: list[str]) -> tuple[list[str], list[str]]:
+    """Return the requirements whose packages are absent, and those whose packages are too old."""
+    absent, outdated = [], []
+    for requirement in requirements:
+        oldest = re.search(r">=([\d.]+)", requirement)
+        try:
+            if _numbers(metadata.version(_name(requirement))) < _numbers(oldest[1] if oldest else ""):
+                outdated.append(requirement)
+        except metadata.PackageNotFoundError:
+            absent.append(requirement)
+    return absent, outdated
 
 
-def _is_installed(requirement: str) -> bool:
-    name, _, oldest = requirement.partition(">=")
-    try:
-        return _numbers(metadata.version(name)) >= _numbers(oldest.partition(",")[0])
-    except metadata.PackageNotFoundError:
-        return False
+def _name(requirement: str) -> str:
+    return re.split(r"[^\w.-]", requirement)[0]
 
 
 def _numbers(version: str) -> list[int]:

@@ -7,8 +7,10 @@ import tempfile
 from collections.abc import Callable
 from typing import Any
 
+import outputs
 import rasterio
 from rasterio.errors import RasterioError
+from stack import write_stack
 
 import s3ttv
 from s3ttv import experiments, files
@@ -20,9 +22,13 @@ TEST_SHAPE = (64, 64, 32)
 
 
 def run(job: dict[str, Any], send: Send) -> Any:
-    """Do a job, unless one of its outputs would replace an input or another output."""
-    files.check_outputs(job["outputs"], overwrite=True, inputs=job["inputs"])
-    return TASKS[job["task"]](send, **job["arguments"])
+    """Do a job, unless one of its outputs cannot be written, or would harm another file."""
+    drafts = outputs.plan(job["outputs"], job["inputs"])
+    send(replaces=[str(file) for draft in drafts for file in draft.replaces()])
+    result = TASKS[job["task"]](send, **job["arguments"])
+    for draft in drafts:
+        draft.finish(job["crs"])
+    return result
 
 
 def denoise(
@@ -34,8 +40,12 @@ def denoise(
     window: list[list[int]] | None,
     bands: list[int] | None,
     nodata: Any,
+    layers: list[list[str]] | None = None,
     **arguments: Any,
 ) -> dict[str, Any]:
+    """Denoise the raster `name`. With `layers`, that is first made by stacking them."""
+    if layers:
+        write_stack(name, layers)
     selection = {
         "window": window and tuple(slice(*ends) for ends in window),
         "bands": bands,

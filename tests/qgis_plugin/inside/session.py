@@ -47,6 +47,75 @@ def set_settings(values):
     core.QgsNetworkAccessManager.instance().setupDefaultProxyAndCache()  # As the Options dialog does.
 
 
+def pretend(program, prefix, platform):
+    """Look like a QGIS that is `program`, with its Python's files under `prefix`."""
+    sys.executable, sys.base_prefix, sys.platform = program, prefix, platform
+
+
+def python_version():
+    return f"{sys.version_info.major}.{sys.version_info.minor}"
+
+
+def set_path(folder):
+    os.environ["PATH"] = folder
+
+
+def hide_other_pythons():
+    sys.modules[f"{PLUGIN}.runtime.pythons"]._other_pythons = list
+
+
+def trouble():
+    return sys.modules[f"{PLUGIN}.runtime.settings"].trouble()
+
+
+def open_files():
+    return {os.path.realpath(link) for link in Path("/proc/self/fd").iterdir()}
+
+
+held_at_start = []
+
+
+def lock_like_windows(*elsewhere):
+    """Refuse to rename or replace the files that QGIS has open, and those that are open `elsewhere`."""
+
+    def refusing(function):
+        def rename(*paths):
+            if {*open_files(), *elsewhere} & set(map(str, paths)):
+                raise PermissionError(13, "Access is denied")
+            function(*paths)
+
+        return rename
+
+    os.rename, os.replace = refusing(os.rename), refusing(os.replace)
+    sys.addaudithook(lambda event, _: event == "subprocess.Popen" and held_at_start.extend(open_files()))
+
+
+def files_held_as_workers_started():
+    return held_at_start
+
+
+def restyle(layer_id):
+    """Do what a user does with a result: stretch it, which computes statistics, and add nodata."""
+    layer = core.QgsProject.instance().mapLayer(layer_id)
+    layer.dataProvider().bandStatistics(1)
+    layer.dataProvider().setUserNoDataValue(1, [core.QgsRasterRange(-5, -4)])
+    layer.renderer().setOpacity(0.5)
+
+
+def look_at(layer_id):
+    layer = core.QgsProject.instance().mapLayer(layer_id)
+    provider = layer.dataProvider()
+    return {
+        "source": layer.source(),
+        "shape": [layer.height(), layer.width(), layer.bandCount()],
+        "corner": provider.block(1, layer.extent(), layer.width(), layer.height()).value(0, 0),
+        "highest": provider.bandStatistics(1).maximumValue,
+        "opacity": layer.renderer().opacity(),
+        "nodata": [[ends.min(), ends.max()] for ends in provider.userNoDataValues(1)],
+        "crs": layer.crs().authid(),
+    }
+
+
 def describe(algorithm_id):
     algorithm = core.QgsApplication.processingRegistry().algorithmById(algorithm_id)
     parameters = {
@@ -61,14 +130,17 @@ def describe(algorithm_id):
         "parameters": parameters,
         "outputs": [output.name() for output in algorithm.outputDefinitions()],
         "help": algorithm.shortHelpString(),
+        "help_url": algorithm.helpUrl(),
         "has_icon": not algorithm.icon().pixmap(16).isNull(),
     }
 
 
-def add_raster(source, provider="gdal", nodata=(), use_file_nodata=True):
+def add_raster(source, provider="gdal", nodata=(), use_file_nodata=True, crs=None):
     """Add a layer to the project, with nodata ranges as its properties dialog sets them."""
     layer = core.QgsRasterLayer(source, "scene", provider)
     assert layer.isValid(), layer.error().summary()
+    if crs:
+        layer.setCrs(core.QgsCoordinateReferenceSystem(crs))
     for band in range(1, layer.bandCount() + 1):
         layer.dataProvider().setUserNoDataValue(band, [core.QgsRasterRange(*ends) for ends in nodata])
         if not use_file_nodata:
@@ -102,7 +174,7 @@ def write_netcdf(source, destination, variable):
 
 
 class Run:
-    """An algorithm as the dialog runs it: checked first, then as a background task."""
+    """An algorithm or a model's file as the dialog runs it: checked first, then as a background task."""
 
     def __init__(self, algorithm_id, parameters):
         self.context = core.QgsProcessingContext()
@@ -112,6 +184,9 @@ class Run:
         self.feedback.progressChanged.connect(self.progress.append)
         self.outcome = None
         algorithm = core.QgsApplication.processingRegistry().algorithmById(algorithm_id)
+        if algorithm is None:
+            algorithm = self.model = core.QgsProcessingModelAlgorithm()
+            assert algorithm.fromFile(algorithm_id)
         ok, message = algorithm.checkParameterValues(parameters, self.context)
         if ok:
             self.task = core.QgsProcessingAlgRunnerTask(algorithm, parameters, self.context, self.feedback)
@@ -165,6 +240,12 @@ def cancel(index):
 
 def run(algorithm_id, parameters):
     return wait(begin(algorithm_id, parameters))
+
+
+def run_on_main_thread(algorithm_id, parameters):
+    import processing
+
+    return processing.run(algorithm_id, parameters)
 
 
 if __name__ == "__main__":

@@ -1,124 +1,119 @@
-"""Runs in the QGIS desktop (`qgis --code`), and does what a new user does, from the ZIP to a result.
+"""What a new user does in the desktop, from the ZIP to a result. Its dialog.png is in docs/qgis.md."""
 
-It reads scene.tif and s3ttv_qgis.zip in the folder WINDOW_TEST_FOLDER, and writes seen.json and
-dialog.png there. The picture in docs/qgis.md is that screenshot.
-"""
-
-import json
+import gc
 import os
-import time
-import traceback
-from pathlib import Path
+import shutil
 
 import pyplugin_installer
+from desktop import (
+    FOLDER,
+    add_scene,
+    in_dialog,
+    look,
+    menu_entries,
+    pause,
+    photograph,
+    press_run,
+    seen,
+    wait,
+    window,
+)
 from qgis.core import (
     QgsApplication,
-    QgsContrastEnhancement,
-    QgsMultiBandColorRenderer,
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsReferencedRectangle,
 )
-from qgis.gui import QgsModelDesignerDialog, QgsProcessingAlgorithmDialogBase
-from qgis.PyQt.QtCore import Qt, QTimer
-from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QPushButton
+from qgis.gui import QgsModelDesignerDialog
+from qgis.PyQt.QtCore import QObject, QUrl, pyqtSlot
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QDialogButtonBox, QPushButton
 from qgis.utils import iface
 
-FOLDER = Path(os.environ["WINDOW_TEST_FOLDER"])
-seen = {}
+PARTS = {"OUTPUT_STRIPES": "stripes", "OUTPUT_SPARSE": "impulses", "OUTPUT_RESIDUAL": "noise"}
 
 
-def wait(until):
-    while not until():
-        QApplication.processEvents()
-        time.sleep(0.01)
+class Browser(QObject):
+    @pyqtSlot(QUrl)
+    def open(self, url):
+        seen["help"] = url.toLocalFile()
 
 
-def pause():
-    end = time.monotonic() + 1
-    wait(lambda: time.monotonic() > end)
+def messages(bar):
+    return [item.text() for item in bar.items() if item.title() == "S3TTV"]
 
 
-def window(kind):
-    return next(
-        widget for widget in QApplication.topLevelWidgets() if isinstance(widget, kind) and widget.isVisible()
-    )
+def set_up(dialog):
+    bar = dialog.messageBar()
+    wait(lambda: messages(bar))
+    seen["offers"] = messages(iface.messageBar()) + messages(bar)
+    photograph("offer")
+    gc.collect()
+    (button,) = (button for button in bar.findChildren(QPushButton) if button.text() == "Set up")
+    assert button.isVisible()
+    button.click()
+    wait(lambda: messages(bar) != seen["offers"][1:])
+    seen["after_set_up"] = messages(iface.messageBar()) + messages(bar)
+
+    browser = Browser()
+    QDesktopServices.setUrlHandler("file", browser, "open")
+    button = dialog.buttonBox().button(QDialogButtonBox.StandardButton.Help)
+    assert button.isVisible()
+    button.click()
+    QDesktopServices.unsetUrlHandler("file")
 
 
-def menu_entries():
-    (menu,) = (action.menu() for action in iface.rasterMenu().actions() if "S3TTV" in action.text())
-    return {action.text(): action for action in menu.actions()}
+def loaded(path="TEMPORARY_OUTPUT"):
+    return QgsProcessingOutputLayerDefinition(str(path), QgsProject.instance())
 
 
-def in_dialog(opener, use):
-    """Call `use` on the dialog that `opener` shows. The opener returns only when that is closed."""
-
-    def visit():
-        dialog = window(QgsProcessingAlgorithmDialogBase)
-        guarded(lambda: use(dialog))
-        dialog.close()
-
-    QTimer.singleShot(0, visit)
-    opener()
-
-
-def press_run(dialog):
-    dialog.runButton().click()
-    wait(dialog.runButton().isEnabled)
-
-
-def look(layer):
-    renderer = layer.renderer()
-    stretch = renderer.redContrastEnhancement()
-    return {"bands": renderer.usesBands(), "red": [stretch.minimumValue(), stretch.maximumValue()]}
-
-
-def add_scene():
-    layer = iface.addRasterLayer(str(FOLDER / "scene.tif"), "scene")
-    count = layer.bandCount()
-    renderer = QgsMultiBandColorRenderer(layer.dataProvider(), count * 3 // 4, count // 4, count // 8)
-    for colour in ("Red", "Green", "Blue"):
-        stretch = QgsContrastEnhancement(layer.dataProvider().dataType(1))
-        stretch.setContrastEnhancementAlgorithm(stretch.ContrastEnhancementAlgorithm.StretchToMinimumMaximum)
-        stretch.setMinimumValue(100)
-        stretch.setMaximumValue(6500)
-        getattr(renderer, f"set{colour}ContrastEnhancement")(stretch)
-    layer.setRenderer(renderer)
-    return layer
-
-
-def result_of(dialog, **parameters):
-    """Fill in the dialog, press Run, and return the layer that is loaded."""
-    project = QgsProject.instance()
-    project.removeMapLayers([layer.id() for layer in project.mapLayersByName("Denoised (scene)")])
+def run_with(dialog, **parameters):
     dialog.setParameters({**dialog.createProcessingParameters(), **parameters})
     press_run(dialog)
-    (result,) = project.mapLayersByName("Denoised (scene)")
+
+
+def result_of(dialog, name="Denoised (scene)", **parameters):
+    """Fill in the dialog, press Run, and return the layer that is loaded."""
+    project = QgsProject.instance()
+    project.removeMapLayers([layer.id() for layer in project.mapLayersByName(name)])
+    run_with(dialog, **parameters)
+    (result,) = project.mapLayersByName(name)
     return result
 
 
 def denoise(dialog, scene):
+    pause(0.1)
+    seen["later_offers"] = messages(dialog.messageBar())
     result = result_of(dialog)
     seen["result"] = {"source": result.source(), **look(result)}
     command = dialog.algorithm().asPythonCommand(dialog.createProcessingParameters(), QgsProcessingContext())
     seen["history"] = command
+
     lower_part = scene.extent()
     lower_part.setYMaximum(lower_part.yMaximum() - lower_part.height() * 0.4)
-    result_of(dialog, EXTENT=QgsReferencedRectangle(lower_part, scene.crs()))
-    photograph(dialog, scene)
-    warnings = QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", QgsProject.instance())
-    bands = list(range(2, scene.bandCount() + 1))
-    seen["without_band_1"] = look(result_of(dialog, BANDS=bands, OUTPUT_WARNING_MAP=warnings))
+    parts = {name: loaded() for name in PARTS}
+    result_of(dialog, EXTENT=QgsReferencedRectangle(lower_part, scene.crs()), **parts)
+    group = QgsProject.instance().layerTreeRoot().findGroup("Removed (scene)")
+    seen["parts"] = {node.name(): describe_part(node) for node in group.children()}
+    show_beside_map(dialog, scene)
+
+    iface.setActiveLayer(group.children()[0].layer())
+    bands, skipped = list(range(2, scene.bandCount() + 1)), dict.fromkeys(PARTS)
+    seen["without_band_1"] = look(result_of(dialog, BANDS=bands, OUTPUT_WARNING_MAP=loaded(), **skipped))
     shader = QgsProject.instance().mapLayersByName("Warning map (scene)")[0].renderer().shader()
     seen["warning_opacity"] = [shader.shade(level)[-1] for level in (4.0, 6.0)]
+    seen["in_group_later"] = len(group.children())
 
 
-def photograph(dialog, scene):
-    iface.mainWindow().findChild(QDockWidget, "Browser").hide()
-    iface.mainWindow().resizeDocks(
-        [iface.mainWindow().findChild(QDockWidget, "Layers")], [200], Qt.Orientation.Horizontal
-    )
+def describe_part(node):
+    renderer = node.layer().renderer()
+    levels = [renderer.classificationMin(), 0, renderer.classificationMax()]
+    colours = [renderer.shader().shade(level)[1:4] for level in levels]
+    return {"visible": node.isVisible(), "band": renderer.band(), "levels": levels, "colours": colours}
+
+
+def show_beside_map(dialog, scene):
     iface.messageBar().clearWidgets()
     dialog.showParameters()
     dialog.setGeometry(520, 28, 760, 692)
@@ -129,9 +124,19 @@ def photograph(dialog, scene):
     extent.setXMaximum(extent.xMinimum() + extent.width() * canvas.width() / free)
     canvas.setExtent(extent)
     canvas.refresh()
-    pause()
-    wait(lambda: not canvas.isDrawing())
-    QApplication.primaryScreen().grabWindow(0).save(str(FOLDER / "dialog.png"))
+    photograph("dialog")
+
+
+def denoise_bands_twice(dialog):
+    """The second run, with other bands, goes into the file that the first has loaded."""
+    bands = [str(FOLDER / f"b{band}.tif") for band in (4, 3, 2, 1)]
+    dialog.setParameters({"INPUTS": bands})
+    counts = seen["layers_and_bands"] = []
+    for inputs in (bands[:3], bands):
+        run_with(dialog, INPUTS=inputs, OUTPUT=loaded(FOLDER / "bands.tif"))
+        layers = QgsProject.instance().mapLayers().values()
+        counts.append([layer.bandCount() for layer in layers if layer.source() == str(FOLDER / "bands.tif")])
+    photograph("bands")
 
 
 def batch(layer):
@@ -150,36 +155,21 @@ def batch(layer):
 
 
 def main():
-    iface.mainWindow().setGeometry(0, 0, 1280, 720)
     pyplugin_installer.instance().installFromZipFile(str(FOLDER / "s3ttv_qgis.zip"))
     seen["menu"] = list(menu_entries())
-    (button,) = (
-        button for button in iface.messageBar().findChildren(QPushButton) if "Set up" in button.text()
+    # Kernels that were compiled before save a minute.
+    shutil.copytree(
+        os.environ["WALK_COMPILED"],
+        f"{QgsApplication.qgisSettingsDirPath()}/python/plugins/s3ttv_qgis/core",
+        dirs_exist_ok=True,
     )
-    in_dialog(button.click, lambda dialog: seen.update(reminder=dialog.algorithm().id()))
-
-    # The real set-up has a test of its own. This borrows its result.
-    os.environ["S3TTV_PYTHON"] = os.environ["WINDOW_TEST_PYTHON"]
     layer = add_scene()
     seen["input"] = look(layer)
+    in_dialog(menu_entries()["Denoise…"].trigger, set_up)
     in_dialog(menu_entries()["Denoise…"].trigger, lambda dialog: denoise(dialog, layer))
+    in_dialog(menu_entries()["Denoise band files…"].trigger, denoise_bands_twice)
     batch(layer)
     menu_entries()["Example model…"].trigger()
     model = window(QgsModelDesignerDialog).model()
     seen["model"] = {step: model.validateChildAlgorithm(step)[1] for step in model.childAlgorithms()}
-
-
-def guarded(step):
-    try:
-        step()
-    except Exception:
-        seen.setdefault("traceback", traceback.format_exc())
-
-
-def finish():
-    guarded(main)
-    (FOLDER / "seen.json").write_text(json.dumps(seen))
-    os._exit(0)  # Quitting would ask whether to save the project.
-
-
-QTimer.singleShot(0, finish)
+    photograph("model")

@@ -1,0 +1,1 @@
+"""What the plugin adds to the desktop: the preview, and the offer to run the set-up."""

@@ -1,0 +1,123 @@
+"""The preview: s3ttv:denoise on the part of a layer that is in view, into a file that is thrown away."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessingUtils, QgsRasterLayer
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ..bundled import InputError
+from ..layers.grid import pixel_window
+from ..layers.source import Source
+from ..layers.spectrum import Spectra, spectra_at
+from ..layers.style import InputLook
+from .background import BackgroundRun, Outcome
+
+MOST_SAMPLES = 12_000_000  # A few seconds of work.
+LEAST_SIDE = 128  # In pixels. The noise is estimated from the preview alone, which takes about this many.
+
+
+@dataclass(frozen=True)
+class Request:
+    """`cut` says that the view holds more than `window`, which is the rows and columns to denoise."""
+
+    source: Source
+    window: list[list[int]]
+    options: dict[str, Any]
+    cut: bool
+
+    def is_served_by(self, other: Request | None) -> bool:
+        """Say whether `other` shows all that this one would."""
+        if other is None or (other.source, other.options) != (self.source, self.options):
+            return False
+        pairs = zip(self.window, other.window)
+        return all(first <= start and stop <= last for (start, stop), (first, last) in pairs)
+
+
+class Preview(QObject):
+    """`layer` is the input, and `result` the layer of the last request that was finished, which is `shown`.
+
+    `replacing` is sent before `result` goes, and `ended` with the outcome of a run.
+    """
+
+    replacing = pyqtSignal()
+    ended = pyqtSignal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.run = BackgroundRun("s3ttv:denoise")
+        self.run.ended.connect(self._end)
+        self.layer: Any = None
+        self.result: Any = None
+        self.shown: Request | None = None
+        self._wanted: Request | None = None
+
+    def request(self, layer: Any, view: Any, options: dict[str, Any]) -> None:
+        """Denoise an extent in the layer's CRS, unless that is done or under way."""
+        if layer is not self.layer:
+            self.clear()
+        source = Source.from_layer(layer)
+        try:
+            visible = pixel_window(source, view)
+        except InputError:
+            if not view.intersects(layer.extent()):
+                raise InputError(f"{layer.name()} is not in view. Zoom to it.") from None
+            raise
+        window = _bounded(visible, source.shape)
+        cut = any(first > start or last < stop for (start, stop), (first, last) in zip(visible, window))
+        seen = [[max(outer[0], inner[0]), min(outer[1], inner[1])] for outer, inner in zip(visible, window)]
+        if Request(source, seen, options, cut).is_served_by(self._wanted):
+            return
+        self.layer, self._wanted = layer, Request(source, window, options, cut)
+        path = Path(QgsProcessingUtils.tempFolder()) / f"preview-{secrets.token_hex(4)}.tif"
+        self.run.start({**options, "INPUT": layer.id(), "OUTPUT": str(path), "WINDOW": window})
+
+    def clear(self) -> None:
+        self.run.cancel()
+        self._drop_result()
+        self.layer = self._wanted = None
+
+    def restyle(self) -> None:
+        if self.result is not None:
+            InputLook(self.layer).apply(self.result)
+
+    def spectra(self, point: Any) -> Spectra | None:
+        if self.shown is None:
+            return None
+        return spectra_at(point, self.shown.source, Source.from_layer(self.result), self.shown.window)
+
+    def _end(self, outcome: Outcome) -> None:
+        self._drop_result()
+        if outcome.error:
+            self._wanted = None
+        else:
+            self.result, self.shown = QgsRasterLayer(outcome.results["OUTPUT"], "After", "gdal"), self._wanted
+            self.restyle()
+        self.ended.emit(outcome)
+
+    def _drop_result(self) -> None:
+        if self.result is not None:
+            self.replacing.emit()
+            path, self.result, self.shown = Path(self.result.source()), None, None
+            for file in path.parent.glob(f"{path.name}*"):
+                with suppress(OSError):  # QGIS empties the folder when it ends.
+                    file.unlink()
+
+
+def _bounded(window: list[list[int]], shape: tuple[int, int, int]) -> list[list[int]]:
+    """Return a window with the same middle, neither too small to judge by nor too large to wait for."""
+    sides = [max(stop - start, min(LEAST_SIDE, size)) for (start, stop), size in zip(window, shape)]
+    pixels = max(MOST_SAMPLES // shape[2], LEAST_SIDE**2)
+    longest = max(math.isqrt(pixels), pixels // min(sides))
+    bounded = []
+    for (start, stop), side, size in zip(window, sides, shape):
+        side = min(side, longest)
+        first = min(max((start + stop - side) // 2, 0), size - side)
+        bounded.append([first, first + side])
+    return bounded

@@ -1,0 +1,80 @@
+"""Stand-ins for other computers' Pythons, and for a package index that takes no time."""
+
+import json
+import os
+import subprocess
+import sys
+import sysconfig
+import zipfile
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+
+PYTHON = sys._base_executable
+PACKAGES = sysconfig.get_path("purelib")
+LIBRARY = Path(sysconfig.get_path("stdlib"))
+
+
+def offline_index(folder, archive, packages=PACKAGES):
+    """Return the variables that make pip install wheels which only point to the `packages` installed here.
+
+    Like Numba's, each wheel is for one release of Python.
+    """
+    folder.mkdir()
+    minor = Path(packages).parent.name.partition(".")[2] or sys.version_info.minor  # As in lib/python3.12.
+    requirements = json.loads(zipfile.Path(archive, "s3ttv_qgis/requirements.json").read_bytes())
+    for requirement in [*requirements["packages"], *requirements["lab"], "pip"]:
+        name = requirement.partition(">")[0]
+        version = "1" if name == "pip" else metadata.version(name)
+        stem = f"{name.replace('-', '_')}-{version}"
+        tag = "py3-none-any" if name == "pip" else f"cp3{minor}-none-any"
+        contents = {
+            f"borrowed-{name}.pth": ascii_path_line(packages),
+            f"{stem}.dist-info/METADATA": f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n",
+            f"{stem}.dist-info/WHEEL": f"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: {tag}\n",
+            f"{stem}.dist-info/RECORD": "",
+        }
+        with zipfile.ZipFile(folder / f"{stem}-{tag}.whl", "w") as wheel:
+            for member, text in contents.items():
+                wheel.writestr(member, text)
+    return {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": folder.as_uri(), "PIP_CONFIG_FILE": os.devnull}
+
+
+def ascii_path_line(folder):
+    """Return a line for a .pth file, which Python reads in the locale's encoding."""
+    return f"import sys; sys.path.append({str(folder)!a})\n"
+
+
+def script(path, *lines):
+    """Write a program that runs some lines of shell, and then this Python."""
+    if subprocess.run([PYTHON, "-I", "-m", "pip", "--version"], capture_output=True).returncode:
+        pytest.skip("the Python that these tests' environment is based on has no pip")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # Outside a venv Python reads no .pth file, so the borrowed packages are put on its path here.
+    borrow = f'[ -n "$PYTHONPATH" ] && PYTHONPATH="$PYTHONPATH:{PACKAGES}"'
+    path.write_text("\n".join(["#!/bin/sh", *lines, borrow, f'exec "{PYTHON}" "$@"\n']))
+    path.chmod(0o755)
+    return path
+
+
+def upon(words, action):
+    return f'case "$*" in *"{words}"*) {action};; esac'
+
+
+def mac_bundle(folder, version, *lines):
+    """Lay out QGIS.app, and return its program and its Python's prefix.
+
+    The Python lies beside the program and its library under Frameworks. It was built somewhere else, so
+    it starts only with PYTHONHOME, which -I and -E make it ignore.
+    """
+    contents = folder / "Contents"
+    (contents / "Frameworks" / "lib").mkdir(parents=True)
+    (contents / "Frameworks" / "lib" / LIBRARY.name).symlink_to(LIBRARY)
+    fatal = "{ echo \"No module named 'encodings'\"; exit 1; }"
+    needs_home = [
+        f'[ "$PYTHONHOME" = "{contents}/Frameworks" ] || {fatal}',
+        f'case " $*" in *" -"[IE]" "*) {fatal};; esac',
+    ]
+    script(contents / "MacOS" / f"python{version}", *needs_home, *lines)
+    return contents / "MacOS" / "QGIS", contents / "Frameworks"
