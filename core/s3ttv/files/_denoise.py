@@ -26,7 +26,8 @@ from ._read import open_raster
 from ._user_mask import mask_from_file, subset_mask
 from ._write import Target, check_disks, open_target, plan_raster, staged_outputs
 
-CACHE_SHARE = 0.05  # Of the memory budget, for the caches of the formats' libraries.
+CACHE_SHARE = 0.125  # Of the memory budget, for the caches of the formats' libraries.
+LEAST_CACHE = 16  # MB.
 
 
 def denoise_file(
@@ -86,7 +87,7 @@ def denoise_file(
     paths = {"image": Path(output)} | {name: Path(path) for name, path in (parts or {}).items()}
     with ExitStack() as stack:
         stack.callback(CODEC_THREADS.reset, CODEC_THREADS.set(settings.num_threads))
-        cache = min(CACHE_BYTES.get(), int(CACHE_SHARE * settings.max_memory * 2**20))
+        cache = min(CACHE_BYTES.get(), int(max(CACHE_SHARE * settings.max_memory, LEAST_CACHE) * 2**20))
         stack.callback(CACHE_BYTES.reset, CACHE_BYTES.set(cache))
         whole = open_raster(input, variable=variable, channel_axis=channel_axis, nodata=nodata)
         stack.enter_context(whole)

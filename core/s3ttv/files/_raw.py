@@ -117,6 +117,6 @@ def unpacking() -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(
-            f"The compressed input cannot be unpacked in {tempfile.gettempdir()}: {error.strerror}. "
+            f"The input cannot be unpacked in {tempfile.gettempdir()}: {error.strerror}. "
             "Set the environment variable TMPDIR to a folder with more room."
         ) from None

@@ -1,5 +1,6 @@
 """GeoTIFF and other GDAL rasters, and metadata on its way between formats."""
 
+import contextvars
 import json
 import zipfile
 from dataclasses import replace
@@ -14,6 +15,7 @@ from rasterio.transform import Affine
 from real_data import real_file
 from s3ttv import InputError
 from s3ttv.files import Metadata, create_raster, is_spectral, open_raster, write_raster
+from s3ttv.files._formats.base import CACHE_BYTES
 
 UTM = rasterio.CRS.from_epsg(32633)
 BANDS = Metadata(
@@ -302,3 +304,23 @@ def test_georeferenced_pages_are_the_bands(load, gdal_file, cube):
     np.testing.assert_array_equal(data, cube)
     assert raster.metadata.geotransform == grid().to_gdal()
     np.testing.assert_array_equal(load("a.tif", variable="2")[0], cube[..., [1]])
+
+
+@pytest.mark.parametrize("masked", [True, False])
+def test_tiles_too_large_for_the_cache_are_unpacked(load, gdal_file, scene, masked):
+    valid = scene[..., 0] > 520
+    storage = {
+        "tiled": True,
+        "blockxsize": 32,
+        "blockysize": 16,
+        "interleave": "pixel",
+        "compress": "deflate",
+    }
+    gdal_file("a.tif", scene, lambda dataset: masked and dataset.write_mask(valid), **storage)
+    context = contextvars.copy_context()
+    context.run(CACHE_BYTES.set, 40_000)
+    with context.run(open_raster, "a.tif") as raster:
+        for window in (np.s_[10:20, 30:40, 3:5], np.s_[...]):
+            found = context.run(raster.data.__getitem__, window)
+            np.testing.assert_array_equal(np.ma.getdata(found), scene[window])
+    assert np.ma.count_masked(found) == masked * 12 * (~valid).sum()

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 import re
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..._errors import InputError
 from ..._grid import band_count, pixel_axes
-from .._lazy import Box, indexed
+from .._lazy import PIECE_BYTES, LazyArray, deferred, grid, indexed
 from .._products.band_files import Sensor, band_folders, band_number, sensor_of
+from .._raw import RawArray, scratch_file, unpacking
 from .base import Contents
 from .envi_names import header_of
 from .joining import joined, natural_order
@@ -43,7 +45,7 @@ BAND_SUFFIXES = (
     ".bil",
     ".bip",
 )
-MOST_OPEN = 48  # With more files than this, each is opened for each read: macOS allows a process 256.
+MOST_OPEN = 48  # Files. macOS allows a process 256, and some formats take two each.
 COARSEST = 16  # A grid with fewer pixels than the finest by more than this is chosen only on request.
 _QUALITY = {
     *(
@@ -150,13 +152,11 @@ def read(
         notes.append(
             f"Left out as {reason}: {', '.join(file.name for file in left_out if left_out[file] == reason)}."
         )
-    parts = [
-        _as_band(
-            open_file(file, stack) if len(chosen) <= MOST_OPEN else _reopening(file, bands[file], open_file)
-        )
-        for file in chosen
-    ]
-    contents = _labelled(joined(parts), chosen)
+    if len(chosen) <= MOST_OPEN:
+        parts = [open_file(file, stack) for file in chosen]
+    else:
+        parts = _copied({file: bands[file] for file in chosen}, open_file, stack)
+    contents = _labelled(joined(list(map(_as_band, parts))), chosen)
     contents.files = [*files, *contents.files]
     contents.notes[:0] = notes
     return replace(contents, variable=name, variables=list(groups))
@@ -243,12 +243,29 @@ def _as_band(contents: Contents) -> Contents:
     return replace(contents, data=indexed(contents.data, {contents.channel_axis: 0}), channel_axis=None)
 
 
-def _reopening(file: Path, contents: Contents, open_file: Opener) -> Contents:
-    def read_box(box: Box) -> np.ndarray:
-        with ExitStack() as opened:
-            return open_file(file, opened).data._read(box)
+def _copied(bands: dict[Path, Contents], open_file: Opener, stack: ExitStack) -> list[Contents]:
+    """Return bands that are copied into one scratch file when each is first read."""
+    scratch, lock = scratch_file(stack), threading.Lock()
+    sizes = [each.data.size * each.data.dtype.itemsize for each in bands.values()]
 
-    return replace(contents, data=replace(contents.data, _read=read_box))
+    def copy(file: Path, offset: int) -> LazyArray:
+        with ExitStack() as opened:
+            data = open_file(file, opened).data
+            stored = RawArray(scratch, data.shape, data.dtype, offset)
+            stored.lock = lock
+            step = max(1, PIECE_BYTES * len(data) // (data.size * data.dtype.itemsize))
+            for box in grid(data.shape, (step, *data.shape[1:])):
+                block = data[box]
+                with unpacking():
+                    stored.write(box, block)
+        return stored.lazy()
+
+    copies = []
+    for (file, contents), offset in zip(bands.items(), accumulate(sizes, initial=0), strict=False):
+        data = contents.data
+        later = deferred(data.shape, data.dtype, partial(copy, file, offset))
+        copies.append(open_file(file, stack) if data.masked else replace(contents, data=later))
+    return copies
 
 
 def _named_wavelengths(files: Sequence[Path]) -> list[float] | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import threading
 import warnings
@@ -19,13 +20,15 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.windows import Window
 
 from ..._errors import InputError
-from .._lazy import Box, LazyArray
-from .._raw import check_length
+from .._lazy import Box, LazyArray, grid
+from .._raw import RawArray, check_length, scratch_file, unpacking
 from . import INPUT_SUFFIXES, esri
 from .base import CACHE_BYTES, CODEC_THREADS, Contents
 from .gdal_metadata import read_metadata, stac_path
 from .joining import joined
 from .variables import choose
+
+BLOCKS_IN_CACHE = 4  # A window's corners may lie in so many.
 
 
 @contextmanager
@@ -42,7 +45,8 @@ def environment() -> Iterator[None]:
 def open_dataset(source: str | Path, mode: str = "r", **profile: Any) -> Any:
     # An absolute path cannot be mistaken for a URL or for one of GDAL's own kinds of name.
     name = str(source.absolute()) if isinstance(source, Path) else source
-    with environment(), warnings.catch_warnings():
+    # Direct reading takes an uncompressed TIFF's windows past the cache, several times as fast.
+    with environment(), rasterio.Env(GTIFF_DIRECT_IO=mode == "r"), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         return rasterio.open(name, mode, **profile)
 
@@ -80,6 +84,9 @@ def read(source: str | Path, variable: str | None, stack: ExitStack) -> Contents
         metadata = read_metadata(dataset, notes)
         masked = _mask_bands(dataset)
     data = _lazy_bands(dataset, masked)
+    block_bytes = math.prod(data.chunks) * data.dtype.itemsize
+    if dataset.driver == "GTiff" and block_bytes * BLOCKS_IN_CACHE > CACHE_BYTES.get():
+        data = _with_unpacked_blocks(data, source, dataset, masked, stack)
     return Contents(
         data,
         channel_axis=2,
@@ -156,7 +163,6 @@ def _lazy_bands(dataset: Any, has_mask: list[bool]) -> LazyArray:
     lock = threading.Lock()
     kinds = dataset.dtypes
     dtype = np.result_type(*{"complex64" if kind.startswith("complex") else kind for kind in kinds})
-    shared_mask = MaskFlags.per_dataset in dataset.mask_flag_enums[0]
 
     def read(box: Box) -> np.ndarray:
         window, bands = Window.from_slices(*box[:2]), list(dataset.indexes[box[2]])
@@ -165,12 +171,57 @@ def _lazy_bands(dataset: Any, has_mask: list[bool]) -> LazyArray:
                 block = dataset.read(bands, window=window)  # One call, so that no tile is decoded twice.
             else:
                 block = np.stack([dataset.read(band, window=window) for band in bands], dtype=dtype)
-            if any(has_mask):
-                valid = dataset.read_masks([1] if shared_mask else bands, window=window)
-                block = np.ma.MaskedArray(block, (valid == 0) & np.reshape(has_mask[box[2]], (-1, 1, 1)))
-        return block.transpose(1, 2, 0)
+            return _masked(dataset, block, box, has_mask).transpose(1, 2, 0)
 
     by_pixel = dataset.tags(ns="IMAGE_STRUCTURE").get("INTERLEAVE") == "PIXEL"
     shape = (*dataset.shape, dataset.count)
     chunks = tuple(map(min, (*dataset.block_shapes[0], dataset.count if by_pixel else 1), shape))
     return LazyArray(shape, dtype, chunks, read, any(has_mask))
+
+
+def _masked(dataset: Any, block: np.ndarray, box: Box, has_mask: list[bool]) -> np.ndarray:
+    """Add the mask to the (bands, rows, columns) that were read for a box."""
+    if not any(has_mask):
+        return block
+    bands = [1] if MaskFlags.per_dataset in dataset.mask_flag_enums[0] else list(dataset.indexes[box[2]])
+    valid = dataset.read_masks(bands, window=Window.from_slices(*box[:2]))
+    return np.ma.MaskedArray(block, (valid == 0) & np.reshape(has_mask[box[2]], (-1, 1, 1)))
+
+
+def _with_unpacked_blocks(
+    data: LazyArray, source: str | Path, dataset: Any, has_mask: list[bool], stack: ExitStack
+) -> LazyArray:
+    """Decode each block once, into a scratch file.
+
+    A tile that holds all bands can take 100 MB. GDAL would keep several on each of its threads, and still
+    decode them again for every window.
+    """
+    lock, unpacked = threading.Lock(), set[int]()
+    *size, count = data.shape
+    scratch = RawArray(scratch_file(stack), (count, *size), data.dtype)
+
+    def unpack(block: Box) -> None:
+        rows, columns, bands = block
+        at_once = max(1, CACHE_BYTES.get() // (4 * math.prod(data.chunks[:2]) * data.dtype.itemsize))
+        # A dataset keeps its last block until it is closed. Without a cache, it makes no copies of it.
+        with rasterio.Env(GDAL_CACHEMAX=2**20), open_dataset(source, num_threads=1) as decoder:
+            for first in range(bands.start, bands.stop, at_once):
+                some = slice(first, min(first + at_once, bands.stop))
+                samples = decoder.read(list(decoder.indexes[some]), window=Window.from_slices(rows, columns))
+                with unpacking():
+                    scratch.write((some, rows, columns), samples)
+
+    def read(box: Box) -> np.ndarray:
+        with lock:
+            for number, block in enumerate(blocks):
+                touched = all(a.start < b.stop and b.start < a.stop for a, b in zip(block, box, strict=True))
+                if touched and number not in unpacked:
+                    unpack(block)
+                    unpacked.add(number)
+            with environment():
+                return _masked(dataset, scratch.read((box[2], *box[:2])), box, has_mask).transpose(1, 2, 0)
+
+    blocks = grid(data.shape, data.chunks)
+    with unpacking():
+        scratch.file.truncate(data.size * data.dtype.itemsize)
+    return replace(data, _read=read)

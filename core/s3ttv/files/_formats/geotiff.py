@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 import rasterio.shutil
 from rasterio._err import CPLE_BaseError
+from rasterio.enums import Resampling
+from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from .._lazy import PIECE_BYTES, Box, grid
@@ -29,45 +31,52 @@ COG_TILE_BYTES = 8 * 2**20
 
 @contextmanager
 def create(path: Path, plan: Plan) -> Iterator[Write]:
-    if plan.metadata.layout != "cog":
-        with _create_tiled(path, plan) as write:
-            yield write
-        return
-    # Overviews come before the image in such a file, so it can only be copied from a finished one.
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        with _create_tiled(Path(folder, path.name), plan) as write:
-            yield write
-        _copy_cloud_optimised(Path(folder, path.name), path, plan)
+    if plan.metadata.layout == "cog":
+        writer = _create_cloud_optimised(path, plan)
+    else:
+        # Measured values compress little better at higher levels, which are much slower.
+        writer = _create_tiled(
+            path, plan, TILE, compress="deflate", zlevel=1, predictor=_predictor(plan.dtype)
+        )
+    with writer as write:
+        yield write
 
 
-def _copy_cloud_optimised(source: Path, path: Path, plan: Plan) -> None:
+@contextmanager
+def _create_cloud_optimised(path: Path, plan: Plan) -> Iterator[Write]:
+    """The overviews come before the image in such a file, so it is copied from a finished, plain one."""
     bands, rows, columns = plan.cube_shape("GeoTIFF")
     # A tile holds all bands, and several tiles are in memory at once.
-    side = next(
-        (side for side in (512, 256, 128) if side**2 * bands * plan.dtype.itemsize <= COG_TILE_BYTES), 64
-    )
-    with environment(), open_dataset(source) as dataset:
+    side = next((side for side in (512, 256) if side**2 * bands * plan.dtype.itemsize <= COG_TILE_BYTES), 128)
+    levels = max(1, math.ceil(math.log2(max(rows, columns) / TILE)))
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        plain = Path(folder, path.name)
+        with _create_tiled(plain, plan, side) as write:
+            yield write
         try:
-            rasterio.shutil.copy(
-                dataset,
-                str(path.absolute()),
-                driver="COG",
-                blocksize=side,
-                compress="deflate",
-                level=1,
-                predictor="no" if _predictor(plan.dtype) == 1 else "yes",
-                overview_resampling="average",
-                overview_count=max(1, math.ceil(math.log2(max(rows, columns) / TILE))),
-                bigtiff="if_safer",
-            )
-        except CPLE_BaseError as error:
+            with environment(), rasterio.Env(GDAL_TIFF_OVR_BLOCKSIZE=side):
+                with open_dataset(plain, "r+") as dataset:
+                    dataset.build_overviews([2 ** (level + 1) for level in range(levels)], Resampling.average)
+                with open_dataset(plain) as dataset:
+                    rasterio.shutil.copy(
+                        dataset,
+                        str(path.absolute()),
+                        driver="COG",
+                        blocksize=side,
+                        compress="deflate",
+                        level=1,
+                        predictor="no" if _predictor(plan.dtype) == 1 else "yes",
+                        overviews="force_use_existing",
+                        bigtiff="if_safer",
+                    )
+        except (CPLE_BaseError, RasterioError) as error:
             raise OSError(str(error)) from None
     if not is_whole(path):
         raise OSError("not all of it reached the disk")
 
 
 @contextmanager
-def _create_tiled(path: Path, plan: Plan) -> Iterator[Write]:
+def _create_tiled(path: Path, plan: Plan, side: int, **compression: Any) -> Iterator[Write]:
     bands, rows, columns = plan.cube_shape("GeoTIFF")
     rgb = (plan.metadata.colors or ())[:3] == ("red", "green", "blue")
     dataset = open_dataset(
@@ -82,12 +91,10 @@ def _create_tiled(path: Path, plan: Plan) -> Iterator[Write]:
         photometric="RGB" if rgb else "MINISBLACK",  # Or GDAL would call a fourth byte band alpha.
         interleave="pixel" if rgb else "band",
         tiled=True,
-        blockysize=_tile_size(rows),
-        blockxsize=_tile_size(columns),
-        compress="deflate",
-        zlevel=1,  # Measured values compress little better at higher levels, which are much slower.
-        predictor=_predictor(plan.dtype),
+        blockysize=_tile_size(rows, side),
+        blockxsize=_tile_size(columns, side),
         bigtiff="if_safer",
+        **compression,
     )
     with ExitStack() as stack:
         stack.callback(dataset.close)
@@ -117,8 +124,8 @@ def _predictor(dtype: np.dtype) -> int:
     return 3 if dtype.kind == "f" else 2 if dtype.itemsize <= 4 else 1
 
 
-def _tile_size(length: int) -> int:
-    return min(TILE, math.ceil(length / TILE_MULTIPLE) * TILE_MULTIPLE)
+def _tile_size(length: int, side: int) -> int:
+    return min(side, math.ceil(length / TILE_MULTIPLE) * TILE_MULTIPLE)
 
 
 class _TileRows:

@@ -23,7 +23,7 @@ from .stored import ATTRIBUTE
 from .variables import choose
 
 VERSION = "0.4"
-CHUNK_SIDE = 512
+CHUNK_SIDE = 256
 SMALLEST_LEVEL = 1024  # The pyramid ends where a plane's longer side is at most this.
 _TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 
@@ -114,6 +114,7 @@ def create(path: Path, plan: Plan) -> Iterator[Write]:
     ranges = np.full((plan.shape[letters.index("C")] if "C" in axes else 1, 2), np.nan)
 
     def write(box: Box, block: np.ndarray) -> None:
+        block = np.ascontiguousarray(block)
         # The coarser levels take every second pixel: a mean would mix in the missing samples.
         for level, array in enumerate(levels):
             step = 2**level
