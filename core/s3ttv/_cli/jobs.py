@@ -38,7 +38,10 @@ def output_folder(args: Namespace) -> Path | None:
     elif len(_expanded(args.inputs)) > 1:
         folder = not path.exists() and path.suffix.lower() not in INPUT_SUFFIXES
         if not folder:
-            raise InputError(f"With several inputs, the last argument must be a folder, but it is {path}.")
+            raise InputError(
+                f"With several inputs, the last argument must be a folder, but it is {path}. "
+                "To join band files into one image, name their folder."
+            )
     else:
         folder = False
     if args.format is not None and not folder:

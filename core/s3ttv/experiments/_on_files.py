@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -109,7 +110,8 @@ def compare_files(
             for path, missing in ((reference, reference_nodata), (image, nodata))
         )
         scales = first.metadata.scales, second.metadata.scales
-        if all(scales) and len({scale[0] for scale in scales if scale}) > 1:
+        # netCDF may have rounded a scale to float32.
+        if scales[0] and scales[1] and not math.isclose(scales[0][0], scales[1][0], rel_tol=1e-6):
             raise InputError(
                 "The two files store their values at different scales. Convert one of them first."
             )

@@ -20,7 +20,7 @@ from ._formats.joining import joined
 from ._interpret import interpret
 from ._lazy import Box
 from ._products import enmap
-from ._products.band_files import SENTINEL_2_METADATA, band_number, sentinel_2_from
+from ._products.band_files import SENTINEL_2_METADATA
 from ._raster import Raster
 
 # "/vsizip/a.zip/b.tif" or "NETCDF:a.nc:b", but not "C:\a.tif".
@@ -74,7 +74,8 @@ def open_unread(
     """As `open_raster`, but read no sample, not even to see that the file is whole."""
     name = os.fspath(source)
     with ExitStack() as stack:
-        contents = _read_guarded(name, variable, stack)
+        resources = stack.enter_context(ExitStack())  # Readers add to it until the raster is closed.
+        contents = _read_guarded(name, variable, resources)
         interpret(name, contents, variable, channel_axis, nodata)
         # Of a folder of bands, only its files are the input: a result may be written beside them.
         named = [] if os.path.isdir(name) and contents.files else _files_in(name)
@@ -144,8 +145,7 @@ def _read(name: str, variable: str | None, stack: ExitStack) -> Contents:
     contents.kind = contents.kind or entry.name
     enmap.describe(path, contents)
     if path.match(SENTINEL_2_METADATA):
-        names = [tags.get("BANDNAME", "") for tags in contents.metadata.band_tags or ()]
-        contents = folder.with_sensor(contents, sentinel_2_from(path), list(map(band_number, names or [""])))
+        contents = folder.sentinel_2_bands(contents, path)
     return contents
 
 

@@ -81,6 +81,7 @@ SPELLINGS = {
     "no byte order": HEADER.replace("byte order = 0\n", ""),
     "no header offset": HEADER.replace("header offset = 0\n", ""),
     "no units": HEADER.replace("wavelength units = Nanometers\n", ""),
+    "no-break spaces": HEADER.replace(" ", "\xa0"),
     "tabs": HEADER.replace(" = ", "\t=\t").replace("data type", "data  type"),
     "fields in the description": HEADER + "description = {\nbands = 9\nx = {1}\n}",
     "unzipped since": HEADER + "file compression = 1",

@@ -189,3 +189,39 @@ def test_sentinel_2_without_its_metadata_is_not_given_a_scale(load, band):
     raster = load(".")[1]
     assert (raster.metadata.scales, raster.metadata.wavelengths) == (None, (492, 560))
     assert "MTD_MSIL2A.xml" in raster.notes[0]
+
+
+def test_sentinel_2_by_its_metadata_is_one_of_gdals_sub_datasets(monkeypatch, physical, band):
+    product = Path("S2B_MSIL2A_20230601T101559_N0509_R065_T33UUU_20230601T132549.SAFE").absolute()
+    product.mkdir()
+    monkeypatch.chdir(product)
+    tile = "GRANULE/L2A_T33UUU_A1_20230601T101559"
+    grids = {10: ["B02", "B03", "B04", "B08", "AOT"], 20: ["B05"], 60: ["B01"]}
+    files = {
+        f"{tile}/IMG_DATA/R{step}m/T33UUU_20230601T101559_{name}_{step}m": step
+        for step in grids
+        for name in grids[step]
+    }
+    for file, step in files.items():
+        band(f"{file}.jp2", 3000, step, driver="JP2OpenJPEG", reversible=True, quality=100)
+    sizes = "".join(
+        f'<Size resolution="{step}"><NROWS>{360 // step}</NROWS><NCOLS>{360 // step}</NCOLS></Size>'
+        f'<Geoposition resolution="{step}"><ULX>0</ULX><ULY>360</ULY></Geoposition>'
+        for step in grids
+    )
+    images = "".join(f"<IMAGE_FILE>{file}</IMAGE_FILE>" for file in files)
+    Path("MTD_MSIL2A.xml").write_text(
+        '<n1:Level-2A_User_Product xmlns:n1="https://psd-14.sentinel2.eo.esa.int/PSD/User_Product_Level-2A.xsd">'
+        f"<n1:General_Info><Product_Info><PRODUCT_URI>{product.name}</PRODUCT_URI>"
+        "<PROCESSING_BASELINE>05.09</PROCESSING_BASELINE>"
+        "<Query_Options><PRODUCT_FORMAT>SAFE_COMPACT</PRODUCT_FORMAT></Query_Options><Product_Organisation>"
+        f"<Granule_List><Granule>{images}</Granule></Granule_List></Product_Organisation>"
+        "</Product_Info></n1:General_Info></n1:Level-2A_User_Product>"
+    )
+    Path(tile, "MTD_TL.xml").write_text(
+        "<Level-2A_Tile_ID><Geometric_Info><Tile_Geocoding><HORIZONTAL_CS_CODE>EPSG:32633</HORIZONTAL_CS_CODE>"
+        f"{sizes}</Tile_Geocoding></Geometric_Info></Level-2A_Tile_ID>"
+    )
+    found, raster = physical(product / "MTD_MSIL2A.xml")
+    assert_allclose(found[0, :2], [[np.nan] * 4, [0.2] * 4])
+    assert raster.metadata.wavelengths[0] == 665

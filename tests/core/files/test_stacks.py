@@ -201,3 +201,10 @@ def test_imagej_calibration_by_a_curve_is_passed_on(load):
     assert "curve" in copy(load, "a.tif", "b.tif")[1].notes[0]
     with tifffile.TiffFile("b.tif") as tiff:
         assert tiff.imagej_metadata.items() >= curve.items()
+
+
+def test_an_ome_tiff_that_lost_the_description_at_its_end_is_an_error(load):
+    tifffile.imwrite("a.ome.tif", numbered(2, 3, 6, 7), metadata={"axes": "ZCYX"}, photometric="minisblack")
+    Path("a.ome.tif").write_bytes(Path("a.ome.tif").read_bytes()[:-30])
+    with pytest.raises(InputError, match="truncated"):
+        load("a.ome.tif")

@@ -111,7 +111,8 @@ def as_text(text: str) -> str:
 
 
 def _lines_after_signature(content: bytes) -> list[str] | None:
-    lines = [line.strip(" \t\0\x1a\ufeff\xa0") for line in re.split(r"\r\n?|\n", _decode(content))]
+    text = _decode(content).replace("\xa0", " ")
+    lines = [line.strip(" \t\0\x1a\ufeff") for line in re.split(r"\r\n?|\n", text)]
     for number, line in enumerate(lines):
         if line and not line.startswith((";", "#")):
             return lines[number + 1 :] if line.upper().startswith("ENVI") else None

@@ -22,18 +22,9 @@ from .variables import choose
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _SPECTRAL = r"WAVE|AWAV|FREQ|ENER|WAVN|VRAD|VOPT|ZOPT|VELO|BETA|FELO|LAMBDA"
 _KEPT = (
-    "OBJECT",
-    "TELESCOP",
-    "INSTRUME",
-    "DATE-OBS",
-    "EXPTIME",
-    "FILTER",
-    "BMAJ",
-    "BMIN",
-    "BPA",
-    "RESTFRQ",
+    "OBJECT", "TELESCOP", "INSTRUME", "DATE-OBS", "EXPTIME", "FILTER", "BMAJ", "BMIN", "BPA", "RESTFRQ",
     "RESTFREQ",
-)
+)  # fmt: skip
 
 
 def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:

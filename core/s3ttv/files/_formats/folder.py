@@ -16,90 +16,23 @@ from typing import Any
 
 from ..._errors import InputError
 from ..._grid import band_count, pixel_axes
-from .._lazy import PIECE_BYTES, LazyArray, deferred, grid, indexed
-from .._products.band_files import Sensor, band_folders, band_number, sensor_of
+from .._lazy import PIECE_BYTES, LazyArray, deferred, grid, indexed, selected
+from .._products.band_files import Sensor, band_folders, band_number, sensor_of, sentinel_2_from
 from .._raw import RawArray, scratch_file, unpacking
 from .base import Contents
 from .envi_names import header_of
+from .folder_names import in_spectral_order, named_wavelengths, not_bands
 from .joining import joined, natural_order
 from .variables import choose
 
 Opener = Callable[[Path, ExitStack], Contents]
 
 BAND_SUFFIXES = (
-    ".tif",
-    ".tiff",
-    ".jp2",
-    ".png",
-    ".bmp",
-    ".jpg",
-    ".jpeg",
-    ".pgm",
-    ".fits",
-    ".fit",
-    ".fts",
-    ".img",
-    ".dat",
-    ".raw",
-    ".bsq",
-    ".bil",
-    ".bip",
-)
+    ".tif", ".tiff", ".jp2", ".png", ".bmp", ".jpg", ".jpeg", ".pgm", ".fits", ".fit", ".fts", ".img",
+    ".dat", ".raw", ".bsq", ".bil", ".bip",
+)  # fmt: skip
 MOST_OPEN = 48  # Files. macOS allows a process 256, and some formats take two each.
 COARSEST = 16  # A grid with fewer pixels than the finest by more than this is chosen only on request.
-_QUALITY = {
-    *(
-        "qa",
-        "qc",
-        "bqa",
-        "quality",
-        "radsat",
-        "flag",
-        "flags",
-        "mask",
-        "msk",
-        "fmask",
-        "udm",
-        "udm2",
-        "scl",
-        "cloud",
-        "clouds",
-        "cld",
-        "cldprb",
-        "snw",
-        "snwprb",
-    ),
-    *(
-        "aot",
-        "wvp",
-        "tci",
-        "pvi",
-        "saa",
-        "sza",
-        "vaa",
-        "vza",
-        "thumb",
-        "thumbnail",
-        "preview",
-        "browse",
-        "quicklook",
-        "ql",
-    ),
-}
-_SPECTRUM = (
-    "uv",
-    "coastal",
-    "violet",
-    "blue",
-    "cyan",
-    "green",
-    "yellow",
-    "orange",
-    "red",
-    "rededge",
-    "nir",
-    "swir",
-)
 
 
 class NoBands(InputError):
@@ -120,7 +53,7 @@ def read(
         and file.is_file()
         if file.suffix.lower() not in (".dat", ".raw") or header_of(file)
     ]
-    left_out = dict.fromkeys(_not_bands(files), "quality layers or other images")
+    left_out = dict.fromkeys(not_bands(files), "quality layers or other images")
     bands = {}
     for file in (file for file in files if file not in left_out):
         with ExitStack() as opened:
@@ -146,7 +79,7 @@ def read(
         return pixels * COARSEST >= finest, shapes[name][-1], pixels
 
     name, notes = choose(folder, shapes, variable, rank)
-    chosen = _in_spectral_order(groups[name])
+    chosen = in_spectral_order(groups[name])
     left_out |= {file: "on another grid or of another set" for file in bands if file not in chosen}
     for reason in dict.fromkeys(left_out.values()):
         notes.append(
@@ -162,7 +95,20 @@ def read(
     return replace(contents, variable=name, variables=list(groups))
 
 
-def with_sensor(contents: Contents, sensor: Sensor, numbers: Sequence[str | None]) -> Contents:
+def sentinel_2_bands(contents: Contents, xml: Path) -> Contents:
+    """Describe the bands of a sub-dataset that GDAL found in the metadata, and drop its other layers."""
+    names = [tags.get("BANDNAME", "") for tags in contents.metadata.band_tags or ()]
+    bands = [band for band, name in enumerate(names) if band_number(name)]
+    if not bands:
+        return contents
+    if others := [name for name in names if not band_number(name)]:
+        contents.notes.append(f"Left out as quality layers: {', '.join(others)}.")
+    data, metadata = selected(contents.data, {2: bands}), contents.metadata.with_bands(bands, len(names))
+    contents = replace(contents, data=data, metadata=metadata, band_nodata=())
+    return _with_sensor(contents, sentinel_2_from(xml), [band_number(names[band]) for band in bands])
+
+
+def _with_sensor(contents: Contents, sensor: Sensor, numbers: Sequence[str | None]) -> Contents:
     """Add what a product says about the bands of these numbers, where their files do not say."""
     metadata, found = contents.metadata, dict[str, Any]()
     known = [number or "" for number in numbers]
@@ -189,17 +135,6 @@ def with_sensor(contents: Contents, sensor: Sensor, numbers: Sequence[str | None
         notes=contents.notes + ([] if metadata.scales else sensor.notes),
         kind=sensor.name,
     )
-
-
-def _not_bands(files: list[Path]) -> list[Path]:
-    """Tell them by their names. Words that all the names share do not count."""
-    words = {file: set(re.split(r"[^a-z0-9]+", file.stem.lower())) for file in files}
-    shared = set.intersection(*words.values()) if files else set()
-    numbers = {file: band_number(file.stem) for file in files}
-    numbered = len(set(numbers.values()) - {None}) > 2  # Then the files without a band's number are others.
-    return [
-        file for file in files if (words[file] - shared) & _QUALITY or (numbered and numbers[file] is None)
-    ]
 
 
 def _groups(bands: dict[Path, Contents]) -> dict[str, list[Path]]:
@@ -268,36 +203,6 @@ def _copied(bands: dict[Path, Contents], open_file: Opener, stack: ExitStack) ->
     return copies
 
 
-def _named_wavelengths(files: Sequence[Path]) -> list[float] | None:
-    """Return the wavelengths in names such as "leaf_450nm", if each file has its own."""
-    found = [re.findall(r"(\d{3,5}(?:\.\d+)?)[ _]?nm(?![a-z])", file.stem.lower()) for file in files]
-    for place in (-1, 0):
-        if all(found) and len({each[place] for each in found}) == len(files):
-            return [float(each[place]) for each in found]
-    return None
-
-
-def _in_spectral_order(files: list[Path]) -> list[Path]:
-    """Order by the bands' numbers, wavelengths or colours, if all the names give them."""
-    numbers = [band_number(file.stem) for file in files]
-    colours = [
-        [
-            _SPECTRUM.index(word)
-            for word in re.findall("[a-z]+", file.stem.lower().replace("red_edge", "rededge"))
-            if word in _SPECTRUM
-        ]
-        for file in files
-    ]
-    keys: Sequence[Any] = range(len(files))
-    if None not in numbers and len(set(numbers)) == len(files):
-        keys = [natural_order(number or "") for number in numbers]
-    elif wavelengths := _named_wavelengths(files):
-        keys = wavelengths
-    elif all(colours) and len({re.sub(r"\D", "", file.stem) for file in files}) < len(files):
-        keys = colours
-    return [files[place] for place in sorted(range(len(files)), key=keys.__getitem__)]
-
-
 def _labelled(contents: Contents, files: list[Path]) -> Contents:
     numbers = [band_number(file.stem) for file in files]
     sensor = sensor_of(files[0]) if None not in numbers else None
@@ -305,7 +210,7 @@ def _labelled(contents: Contents, files: list[Path]) -> Contents:
     names = [f"B{number}" for number in numbers] if sensor else [file.stem for file in files]
     if not metadata.band_names or len(set(metadata.band_names)) < len(files):
         metadata = replace(metadata, band_names=tuple(names))
-    if not metadata.wavelengths and (wavelengths := _named_wavelengths(files)):
+    if not metadata.wavelengths and (wavelengths := named_wavelengths(files)):
         metadata = replace(metadata, wavelengths=tuple(wavelengths), wavelength_units="Nanometers")
     axes = metadata.axes and metadata.axes.replace("C", "") + "C"
     layout = "ome" if metadata.layout == "array" else metadata.layout
@@ -316,4 +221,4 @@ def _labelled(contents: Contents, files: list[Path]) -> Contents:
         guessed_axis=False,
         kind="band files",
     )
-    return with_sensor(contents, sensor, numbers) if sensor else contents
+    return _with_sensor(contents, sensor, numbers) if sensor else contents

@@ -29,6 +29,10 @@ def read(path: Path, tree: Tree, variable: str | None) -> Contents:
     data = lazy(signals[title].array)
     axes = [tree.groups.get(f"Experiments/{title}/axis-{axis}", {}) for axis in range(data.ndim)]
     letters, guessed = _letters(axes)
+    rows, columns = letters.find("Y"), letters.find("X")
+    if [as_text(axes[axis].get("name", "")).lower() for axis in (rows, columns)] == ["x", "y"]:
+        data = data.transpose([{rows: columns, columns: rows}.get(axis, axis) for axis in range(data.ndim)])
+        axes[rows], axes[columns] = axes[columns], axes[rows]
     found: dict[str, Any] = {}
     if "C" in letters:
         axis = letters.index("C")

@@ -22,18 +22,17 @@ from .stored import ATTRIBUTE, applying_scale, has_one_scale, scaled
 
 CHUNK_SIDE = 256
 _PLANE_NAMES = {"T": "t", "Z": "z"}
+_LONG_NAMES = {
+    "T": "time",
+    "Z": "depth",
+    "Y": "distance from the last row",
+    "X": "distance from the first column",
+}
 # What CF has a place for. The rest of `Metadata` is kept as JSON.
 _IN_CF = (
-    "geotransform",
-    "nodata",
-    "band_names",
-    "wavelengths",
-    "wavelength_units",
-    "fwhm",
-    "bad_bands",
-    "scales",
-    "offsets",
-)
+    "geotransform", "nodata", "band_names", "wavelengths", "wavelength_units", "fwhm", "bad_bands",
+    "scales", "offsets",
+)  # fmt: skip
 _RESERVED = (
     r"Conventions|coordinates|[xyzt]|axis_\d+|band|band_name|wavelength|fwhm|good_wavelengths|crs|"
     r"latitude|longitude"
@@ -81,9 +80,9 @@ def _define(file: Any, plan: Plan, record: dict[str, Any]) -> tuple[Any, list[in
     for key, text in metadata.tags.items():
         if not re.fullmatch(_RESERVED, name := _valid_name(key)):
             file.setncattr(name, _valid_text(text))
-    file.setncatts({"Conventions": "CF-1.8", **(layout.attributes if layout else {})})
+    file.setncatts({"Conventions": "CF-1.9", **(layout.attributes if layout else {})})
 
-    attributes: dict[str, Any] = {}
+    attributes: dict[str, Any] = {"long_name": _valid_text(plan.name or "image")}
     coordinates = _write_bands(file, plan, names[axis], layout) if axis is not None else []
     if layout:
         for name, table in layout.tables.items():
@@ -150,6 +149,8 @@ def _write_bands(file: Any, plan: Plan, dimension: str, layout: ProductLayout | 
     text = unit.symbol.replace("µ", "u").replace("Å", unit.name) if unit else metadata.wavelength_units
     units = {"units": _valid_text(text)} if text else {}
     labels = []
+    if dimension == "band":  # Without it, GDAL cannot tell which of the lists counts the bands.
+        _put(file, "band", np.arange(1, plan.bands + 1, dtype=np.int32), "band", {"long_name": "band number"})
     if metadata.wavelengths:
         about = units | (
             {"standard_name": "radiation_wavelength"} if unit else {"long_name": "band position"}
@@ -189,6 +190,7 @@ def _write_grid(file: Any, plan: Plan, names: Mapping[int, str]) -> dict[str, An
         values = np.arange(plan.shape[axis]) * float(step)
         # GDAL turns an image upside down unless y falls.
         about = ({"units": unit.name} if unit else {}) | ({"axis": letter} if letter in "YX" else {})
+        about["long_name"] = _LONG_NAMES[letter]
         _put(file, names[axis], values[::-1] if letter == "Y" else values, names[axis], about)
     if not geotransform:
         return {}

@@ -151,6 +151,8 @@ def _data(path: Path, tiff: TiffFile, series: Any, stack: ExitStack) -> LazyArra
 
 def _unpack_page(page: Any, pages: RawArray, number: int) -> None:
     """Decode a page strip by strip or tile by tile, as one page may be larger than the memory."""
+    if min(len(page.dataoffsets), len(page.databytecounts)) < math.prod(page.keyframe.chunked):
+        raise EOFError("a page lacks some of its strips or tiles")
     for block, corner, _ in page.segments(maxworkers=1, buffersize=PIECE_BYTES):
         if block is not None:  # Tiles reach beyond the page's edge.
             block = block[None, None][

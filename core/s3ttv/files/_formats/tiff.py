@@ -23,6 +23,8 @@ from .stored import METADATA_TAG
 
 GDAL_METADATA_TAG = 42112
 COLOR_BANDS = 4  # Up to red, green, blue and alpha, a TIFF may be an ordinary picture.
+# Missing pages, or a broken tag of those that hold the description, the pieces' places, or LSM's axes.
+_DAMAGE = re.compile(r"page|corrupted|TiffTag (270|273|279|324|325|34412)\b")
 
 
 def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
@@ -104,7 +106,7 @@ def _strict(path: Path) -> Iterator[None]:
         if threading.get_ident() != thread:
             return True
         message = record.getMessage()
-        if record.levelno >= logging.ERROR and ("page" in message or "corrupted" in message):
+        if record.levelno >= logging.ERROR and _DAMAGE.search(message):
             errors.append(message)
         return False
 
@@ -115,4 +117,4 @@ def _strict(path: Path) -> Iterator[None]:
     finally:
         logger.removeFilter(collect)
         if errors:
-            raise InputError(f"{path} is truncated or damaged: some of its pages are missing. Copy it again.")
+            raise InputError(f"{path} is truncated or damaged: some of it is missing. Copy it again.")

@@ -31,20 +31,9 @@ _LANDSAT = {
 }
 # In the order of the metadata's band ids.
 _SENTINEL_2 = {
-    "1": 443,
-    "2": 492,
-    "3": 560,
-    "4": 665,
-    "5": 704,
-    "6": 740,
-    "7": 783,
-    "8": 833,
-    "8A": 865,
-    "9": 945,
-    "10": 1374,
-    "11": 1614,
-    "12": 2202,
-}
+    "1": 443, "2": 492, "3": 560, "4": 665, "5": 704, "6": 740, "7": 783, "8": 833, "8A": 865, "9": 945,
+    "10": 1374, "11": 1614, "12": 2202,
+}  # fmt: skip
 _LANDSAT_NAME = re.compile(r"L(?P<sensor>[COTEM])0?(?P<number>\d)_?(?P<level>L[12])?", re.IGNORECASE)
 _SENTINEL_2_NAME = re.compile(r"T\d\d[A-Z]{3}_\d{8}T\d{6}_B")
 _SAFE_DEPTH = 4  # GRANULE/<tile>/IMG_DATA/R10m
