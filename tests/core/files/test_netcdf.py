@@ -163,7 +163,7 @@ def test_a_projection_by_its_parameters_in_kilometres(load, netcdf_file, cube):
         1
     ].metadata
     assert found.geotransform == pytest.approx(GRID)
-    assert rasterio.CRS.from_wkt(found.crs).to_dict().items() >= {"proj": "utm", "zone": 33}.items()
+    assert rasterio.CRS.from_wkt(found.crs).to_epsg() == 32633
 
 
 def test_flags_and_larger_pictures_are_not_taken_for_the_cube(load, netcdf_file, cube):
