@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 from ..._errors import InputError
@@ -145,8 +146,10 @@ def _data_candidates(header: Path) -> list[Path]:
 def _existing(folder: Path, names: list[str]) -> list[Path]:
     """Return the files of these names, in their order. Case matters only where it tells two files apart."""
     wanted = {name.lower() for name in names}
-    paths = folder.iterdir() if folder.is_dir() else ()
-    present = sorted(path for path in paths if path.name.lower() in wanted and path.is_file())
+    listed = (
+        os.listdir(folder) if folder.is_dir() else ()
+    )  # Names, as paths are slow to make by the thousand.
+    present = sorted(path for name in listed if name.lower() in wanted and (path := folder / name).is_file())
     found: list[Path] = []
     for name in names:
         alike = [path for path in present if path.name.lower() == name.lower()]
