@@ -10,17 +10,16 @@ from typing import Any
 
 from . import _paper
 from ._errors import InputError
-from ._grid import Window
 from ._report import Report
 from ._scene import containers, lazy, outputs, pipeline
 from ._scene.outputs import PARTS
-from ._scene.planes import PlaneModel
+from ._scene.planes import Models, fit_planes
 from ._scene.reporting import summarise
-from ._scene.source import Source
+from ._scene.source import Region, Source
 from .options import Options, check_options
 
 # The options that decide what `fit` finds.
-FITTED_OPTIONS = ("method", "stripes", "stripe_angle", "noise", "impulses", "rank")
+FITTED_OPTIONS = ("method", "stripes", "stripe_angle", "noise", "impulses", "rank", "across_planes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +33,9 @@ class Restoration:
     stripes, sparse, residual : array
         The stripes, the impulses and the remaining noise. They are 0 at missing samples.
     warning_map : array
-        The input's shape without its channel axis. For each pixel, how far the residual is from pure
-        noise, in standard deviations: above 5, something real may have been removed. NaN where no band
-        was denoised.
+        The input's shape without its channel axis. For each pixel, how far what was removed is from
+        pure noise and scattered impulses, in standard deviations: above 5, something real may have gone.
+        NaN where no band was denoised.
     report : Report
     """
 
@@ -54,7 +53,7 @@ class NoiseModel:
 
     report: Report
     _signature: tuple[Any, ...] = field(repr=False)
-    _planes: list[PlaneModel] = field(repr=False)
+    _planes: Models = field(repr=False)
 
 
 def denoise(
@@ -74,8 +73,9 @@ def denoise(
     ----------
     cube : array
         Real values in any units. Without its channel axis, the last two axes are rows and columns, and
-        any others (time, depth) are processed plane by plane. NaN, infinity and the masked samples of a
-        masked array are missing: they take no part in any estimate, and come back as they were.
+        any others (time, depth) hold planes, which help each other as far as they are alike. NaN, infinity
+        and the masked samples of a masked array are missing: they take no part in any estimate, and come
+        back as they were.
     channel_axis : int or None
         The axis of the bands, or None if there is none. A 2-D image has none.
     mask : array of bool, optional
@@ -113,14 +113,15 @@ def denoise(
     """
     checked = check_options(**options)
     source = Source.of(cube, channel_axis, mask, nodata, bad_bands)
+    region = source.select(None)
     if containers.is_lazy(source.cube):
         pipeline.check(source, checked)
         parts = lazy.restore_planes(source, None, checked, ("image",))
     else:
-        parts = outputs.allocate(source, source.area, ("image",))
+        parts = outputs.allocate(source, region, ("image",))
         with pipeline.session(source, checked, progress, cancel) as run:
-            pipeline.restore_planes(source, None, checked, source.area, parts, run, audited=False)
-    return _rewrap(parts, cube, source, source.area)["image"]
+            pipeline.restore_planes(source, None, checked, region, parts, run, audited=False)
+    return _rewrap(parts, cube, source, region)["image"]
 
 
 def restore(
@@ -131,7 +132,7 @@ def restore(
     nodata: float | None = None,
     bad_bands: Sequence[int] = (),
     model: NoiseModel | None = None,
-    window: tuple[slice, slice] | None = None,
+    window: tuple[slice, ...] | None = None,
     out: Mapping[str, Any] | None = None,
     executor: Executor | None = None,
     progress: Callable[[float], object] | None = None,
@@ -151,8 +152,9 @@ def restore(
         has `chunks`, the windows follow them.
     model : NoiseModel, optional
         What `fit` returned for the same `cube`, to save fitting it again. `strength` may differ.
-    window : (slice, slice), optional
-        The rows and columns to restore, with the whole scene's model. The parts cover only these.
+    window : tuple of slice, optional
+        The rows and columns to restore, with the whole scene's model. The parts cover only these. For a
+        stack, the two may follow a slice for each of its other axes, the channel axis aside.
     out : mapping, optional
         From names of parts ("image", "stripes", "sparse", "residual", "warning_map") to arrays, or to
         anything that takes ``target[integers and slices] = array``. Only these parts are made, and the
@@ -173,7 +175,7 @@ def restore(
     started = time.perf_counter()
     checked = check_options(**options)
     source = Source.of(cube, channel_axis, mask, nodata, bad_bands)
-    area = source.select(window)
+    region = source.select(window)
     planes = None if model is None else _planes_of(model, source, checked)
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
@@ -181,16 +183,18 @@ def restore(
         raise InputError("executor must be a concurrent.futures.Executor. Give the client's get_executor().")
     with pipeline.session(source, checked, progress, cancel) as run:
         if containers.is_lazy(source.cube) and out is None and window is None:
-            planes = planes or pipeline.fit_planes(source, checked, run)
+            planes = planes or fit_planes(source, checked, source.slab, run)
             parts = lazy.restore_planes(source, planes, checked, PARTS)
-            reports = [plane.report for plane in planes]
+            reports = [plane.report for plane in planes.values()]
         else:
             parts = (
-                outputs.allocate(source, area, PARTS) if out is None else outputs.checked(source, area, out)
+                outputs.allocate(source, region, PARTS)
+                if out is None
+                else outputs.checked(source, region, out)
             )
-            reports = pipeline.restore_planes(source, planes, checked, area, parts, run, executor=executor)
+            reports = pipeline.restore_planes(source, planes, checked, region, parts, run, executor=executor)
     if out is None:
-        parts = _rewrap(parts, cube, source, area)
+        parts = _rewrap(parts, cube, source, region)
     return Restoration(**{name: parts.get(name) for name in PARTS}, report=_report(reports, checked, started))
 
 
@@ -210,24 +214,29 @@ def fit(
     checked = check_options(**options)
     source = Source.of(cube, channel_axis, mask, nodata, bad_bands)
     with pipeline.session(source, checked, progress, cancel) as run:
-        planes = pipeline.fit_planes(source, checked, run)
-    return NoiseModel(_report([plane.report for plane in planes], checked, started), source.signature, planes)
+        planes = fit_planes(source, checked, source.slab, run)
+    return NoiseModel(
+        _report([plane.report for plane in planes.values()], checked, started), source.signature, planes
+    )
 
 
-def _planes_of(model: NoiseModel, source: Source, options: Options) -> list[PlaneModel]:
+def _planes_of(model: NoiseModel, source: Source, options: Options) -> Models:
     if not isinstance(model, NoiseModel) or model._signature != source.signature:
         raise InputError("model must be what s3ttv.fit returned for this image, channel_axis and bad_bands.")
     for name in FITTED_OPTIONS:
         if (fitted := model.report.options[name]) != getattr(options, name):
             raise InputError(f"The model was fitted with {name}={fitted!r}. Give the same, or fit it again.")
-    if _paper.needs_estimate(options) and any(plane.paper and not plane.fast for plane in model._planes):
+    if _paper.needs_estimate(options) and any(
+        plane.paper and not plane.fast for plane in model._planes.values()
+    ):
         raise InputError("The model was fitted with radii or noise levels. Give them, or fit it again.")
     return model._planes
 
 
-def _rewrap(parts: dict[str, Any], cube: Any, source: Source, area: Window) -> dict[str, Any]:
-    every_plane = (slice(None),) * len(source.pixel_shape[:-2])
-    return containers.rewrap(parts, cube, source.index(every_plane, area.slices, True), source.channel_axis)
+def _rewrap(parts: dict[str, Any], cube: Any, source: Source, region: Region) -> dict[str, Any]:
+    return containers.rewrap(
+        parts, cube, source.index(region.slab.slices, region.area.slices, True), source.channel_axis
+    )
 
 
 def _report(planes: list[Report], options: Options, started: float) -> Report:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
+from itertools import pairwise, product
 from typing import NamedTuple
+
+PlaneIndex = tuple[int, ...]
 
 
 class Window(NamedTuple):
@@ -70,3 +72,46 @@ def band_count(shape: Sequence[int], channel_axis: int | None) -> int:
 def pixel_axes(shape: Sequence[int], channel_axis: int | None) -> list[int]:
     """Return all axes but the channel axis: any of time and depth, then the rows and the columns."""
     return [axis for axis in range(len(shape)) if axis != channel_axis]
+
+
+class Slab(tuple[range, ...]):
+    """A box of a stack's planes: a range along each of its axes. A single image has no such axes."""
+
+    @classmethod
+    def around(cls, planes: Iterable[PlaneIndex]) -> Slab:
+        return cls(range(min(along), max(along) + 1) for along in zip(*planes, strict=True))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self))
+
+    @property
+    def planes(self) -> list[PlaneIndex]:
+        return list(product(*self))
+
+    @property
+    def slices(self) -> tuple[slice, ...]:
+        return tuple(slice(each.start, each.stop) for each in self)
+
+    def within(self, outer: Slab) -> Slab:
+        """Return this slab's place in an array that covers `outer`."""
+        return Slab(range(a.start - b.start, a.stop - b.start) for a, b in zip(self, outer, strict=True))
+
+    def overlap(self, other: Slab) -> Slab:
+        return Slab(
+            range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(self, other, strict=True)
+        )
+
+    def grown(self, halos: Sequence[int], outer: Slab) -> Slab:
+        """Return this slab with more planes on each side, as far as `outer` goes."""
+        return Slab(
+            range(a.start - halo, a.stop + halo) for a, halo in zip(self, halos, strict=True)
+        ).overlap(outer)
+
+    def cut(self, depths: Sequence[int]) -> list[Slab]:
+        """Return nearly equal slabs of at most these `depths`."""
+        spans = (
+            even_spans(a.start, a.stop, math.ceil(len(a) / depth))
+            for a, depth in zip(self, depths, strict=True)
+        )
+        return [Slab(range(*span) for span in each) for each in product(*spans)]

@@ -46,6 +46,13 @@ class Report:
     seconds : float
     version : str
         The release of s3ttv that made the report.
+    stripe_strength : list of float or None
+        The root-mean-square offset of each band's stripes, in the data's units. Empty if there were none.
+    stripe_period : float or None
+        The distance, in pixels, after which the stripes repeat, if they do.
+    plane_resemblance, neighbour_planes : list
+        For each axis of a stack: the correlation of the scene's detail between adjacent planes, and how many
+        planes on each side a plane was denoised with. Empty if every plane was denoised by itself.
     """
 
     noise: list[float | None]
@@ -63,6 +70,10 @@ class Report:
     options: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
     version: str = __version__
+    stripe_strength: list[float | None] = field(default_factory=list, repr=False)
+    stripe_period: float | None = None
+    plane_resemblance: list[float] = field(default_factory=list)
+    neighbour_planes: list[int] = field(default_factory=list)
 
     def summary(self) -> str:
         """Say in one line what was found. The warnings are not part of it."""
@@ -75,6 +86,8 @@ class Report:
             self._stripes(),
             f"{self.impulse_rate:.2%} impulses",
         ]
+        if self.neighbour_planes:
+            findings.append(self._neighbours())
         if self.skipped_bands:
             findings.append(f"{len(self.skipped_bands)} of {len(self.noise)} bands skipped")
         return ", ".join(findings) + "."
@@ -83,9 +96,18 @@ class Report:
         if self.stripe_direction == "none":
             return "no stripes"
         names = {"both": "vertical and horizontal", "slanted": f"{self.stripe_angle or 0:.1f} degree"}
+        every = f" every {self.stripe_period:.3g} pixels" if self.stripe_period else ""
         under = "under " if self.stripe_rate < LEAST_SHOWN_RATE else ""
         rate = f"{under}{max(self.stripe_rate, LEAST_SHOWN_RATE):.1%}"
-        return f"{names.get(self.stripe_direction, self.stripe_direction)} stripes on {rate} of samples"
+        return (
+            f"{names.get(self.stripe_direction, self.stripe_direction)} stripes{every} on {rate} of samples"
+        )
+
+    def _neighbours(self) -> str:
+        if not any(self.neighbour_planes):
+            return "planes too unlike to help each other"
+        counts = " and ".join(str(count) for count in self.neighbour_planes if count)
+        return f"{counts} planes used on each side ({max(self.plane_resemblance):.0%} alike)"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the report as values that JSON can hold."""

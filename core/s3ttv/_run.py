@@ -14,7 +14,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from . import _blas
 from ._errors import Cancelled
@@ -54,6 +54,10 @@ class Run:
         """Return the part of this stretch between two fractions of it."""
         return replace(self, span=(self._overall(start), self._overall(stop)))
 
+    def part(self, number: int, count: int) -> Run:
+        """Return one of `count` equal parts of this stretch."""
+        return self.stage(number / count, (number + 1) / count)
+
     def serial(self) -> Run:
         """Return a run for use inside a task of `map`: it can be cancelled, but starts no tasks."""
         return Run(cancel=self.cancel)
@@ -74,12 +78,6 @@ class Run:
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Return the results of `each` as a list. Called within a task, it stays on that task's thread."""
         return list(self.each(task, items))
-
-    def both(self, first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
-        """Return the results of two steps that are too small to split, computed side by side."""
-        steps: list[Callable[[], Any]] = [first, second]
-        one, other = self.map(lambda step: step(), steps)
-        return one, other
 
     def collect(self, futures: Iterator[Future[Result]], ahead: int) -> Iterator[Result]:
         """Yield the results of `futures` in order, drawing no more than `ahead` of them at a time."""

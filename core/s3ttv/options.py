@@ -148,6 +148,11 @@ class Options:
         "int", None, "Threads",
         "The most threads to compute on. Unset, all cores are used, as far as the memory budget allows.",
         minimum=1, maximum=1024)
+    across_planes: bool = _option(
+        "bool", True, "Use neighbouring planes",
+        "Let the planes of a z-stack or a time-lapse help each other, by as much as they are alike. "
+        "Turn it off if they must stay statistically independent.",
+        methods=_FAST)
 # fmt: on
 
 

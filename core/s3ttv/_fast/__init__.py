@@ -1,11 +1,13 @@
-"""The `fast` method. `fitting` learns a scene's `Model`, and `solver` restores a cell with it.
+"""The `fast` method. `fitting.fit` learns a scene's `Model`, and `solver.solve` restores a cell with it.
 
-Those two read as the method's outline. Each step has a package: `values` scales the bands, `impulses` and
-`stripes` take out the faults, `noise` measures what is left, and `filters` removes it.
+Those two functions are the method's outline, and every other module is one of the stages that they name.
 """
 
+from .filtering import reach
 from .fitting import fit
 from .model import Model
-from .solver import HALO, Parts, cell_side, solve
+from .solver import Cell, Parts, solve
+from .stacks import fit_stack
+from .stripes import Stripes
 
-__all__ = ["HALO", "Model", "Parts", "cell_side", "fit", "solve"]
+__all__ = ["Cell", "Model", "Parts", "Stripes", "fit", "fit_stack", "reach", "solve"]

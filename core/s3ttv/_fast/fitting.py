@@ -1,4 +1,4 @@
-"""Fit a scene's model: its spectra and noise on a sample, its stripes on one pass over all of it."""
+"""Fit a model: the noise and the spectra on a sample, the stripes on one pass over each plane."""
 
 from __future__ import annotations
 
@@ -7,90 +7,129 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._kernels.outliers import GOOD
+from .._grid import Window
 from .._run import Run
 from ..options import Options
-from .bands import MANY_BANDS
-from .calibration import calibrated
-from .impulses.learning import MOST_ROUNDS, first_screen, refit, settled
-from .impulses.screened import Screened
-from .measurement import measure
+from .arrays import filled
+from .components import principal_components, sparsest
+from .impulses import Impulses, fit_impulses, spike_variance, without_spikes
 from .model import Model
-from .sampling import Plane, Sample, draw_sample
-from .separation import Faults, Separated, separate
-from .stripes import direction
-from .stripes.scene import stripe_free_subspace
-from .survey import survey
-from .values.units import fit_units
+from .noise import Blocks, Noise, estimate_noise
+from .sampling import Piece, Plane, Sample, draw_windows
+from .stripes import StripeSearch, plan_search
+from .units import Units, fit_units
 
 FEWEST_PIXELS = 16  # Fewer say nothing about their noise.
-# The shares of the time at which the survey begins and ends, if the sample is the whole plane and if not.
-SHORT_SURVEY, LONG_SURVEY = (0.45, 0.7), (0.15, 0.85)
+SPIKE, GLARING_SPIKE = (
+    3.5,
+    14.0,
+)  # In standard deviations: what is taken out at first, if it matters and if not.
+MOST_ROUNDS = 5  # One is usual. Impulses on a nearly clean image take more.
+SETTLED = 0.1  # The relative change of the noise at which another round gains nothing.
 
 
-def fit(plane: Plane, options: Options, bad_bands: Sequence[int], run: Run) -> Model | None:
-    """Return the plane's model, or None if it has nothing to denoise."""
-    sample = draw_sample(plane, run)
-    units = fit_units([raw for _, raw in sample], bad_bands, options.impulses) if sample else None
+def fit(
+    planes: Sequence[Plane], options: Options, bad_bands: Sequence[int], run: Run
+) -> tuple[Model, StripeSearch] | None:
+    """Return one model for the planes, with the first one's stripes, and the search that finds another's.
+
+    Return None if they have nothing to denoise.
+    """
+    drawn = _draw_sample(planes, bad_bands, options.impulses, run)
+    if drawn is None:
+        return None
+    units, sample = drawn
+    run.progress(0.1)
+    noise, variance, common = _first_look(sample, options, run)
+    glaring, margins = GLARING_SPIKE**2 * variance, SPIKE**2 * variance if common else None
+    sample = without_spikes(sample, glaring if margins is None else margins, run)
+    run.progress(0.25)
+
+    search = plan_search(sample, units, noise, margins, options, run)
+    stripes = [
+        search.find(plane, run.stage(0.3, 0.7).part(number, len(planes)))
+        for number, plane in enumerate(planes)
+    ]
+    for piece in sample:
+        stripes[planes.index(piece.plane)].remove(piece.values, piece.window)
+    if any(each.patterns for each in stripes):
+        sample = without_spikes(sample, glaring if margins is None else margins, run)
+    elif not search.named and not any(each.doubted for each in stripes):
+        search = replace(search, directions=())
+
+    slanted = any(each.direction == "slanted" for each in stripes)
+    sample, noise, impulses = _settle(sample, noise, margins, slanted, options, run.stage(0.7, 0.9))
+    principal = principal_components(sample, noise, run, options.rank)
+    components = principal if options.rank else sparsest(principal, sample, noise)
+    return Model.of(
+        units, stripes[0], impulses, noise, principal, components, options.rank is not None, sample
+    ), search
+
+
+def _draw_sample(
+    planes: Sequence[Plane], bad_bands: Sequence[int], impulses: bool, run: Run
+) -> tuple[Units, Sample] | None:
+    windows = [(plane, *each) for plane in planes for each in draw_windows(plane, 1 / len(planes), run)]
+    units = fit_units([raw for _, _, raw in windows], bad_bands, impulses) if windows else None
     if units is None:
         return None
-    sample = [(window, units.live_bands(raw)) for window, raw in sample]
-    loaded = run.map(lambda item: units.load(item[1]), sample)
-    if sum(np.count_nonzero(state.min(axis=2) == GOOD) for _, state in loaded) < FEWEST_PIXELS:
-        return None
-    whole = sample[0][0].shape == plane.shape[:2]
-    start, stop = SHORT_SURVEY if whole else LONG_SURVEY
-
-    screen, screened, moments = first_screen(loaded, units.least_impulse, options, run.stage(0, start))
-    scene = stripe_free_subspace(screened, screen, moments, run)
-    done = {sample[0][0]: screened[0]} if whole else {}
-    del loaded, screened
-    directions, strangest = survey(plane, units, screen, scene, done, options, run.stage(start, stop))
-    fresh = [window for window in strangest if not any(window.overlap(old).pixels for old, _ in sample)]
-    sample += [(window, units.live_bands(plane.read(window))) for window in fresh]
-    faults = Faults(units, screen, directions, options.stripe_angle)
-    return _finish(sample, faults, options, run.stage(stop, 1))
-
-
-def _finish(sample: Sample, faults: Faults, options: Options, run: Run) -> Model:
-    """Fit again on the sample, now that the stripes along whole lines are known."""
-
-    def separated(faults: Faults) -> list[Separated]:
-        return run.map(lambda item: separate(item[1], item[0], faults, run), sample)
-
-    parts = separated(faults)
-    screened = [part.screened for part in parts]
-    # Most scenes have no further stripes, so the next step is begun while they are sought.
-    extended, refitted = run.both(
-        lambda: _with_local_stripes(screened, faults, options),
-        lambda: refit(screened, faults.screen, options, run),
+    sample = run.map(lambda each: load_piece(*each, units), windows)
+    return (
+        (units, sample) if sum(np.count_nonzero(piece.present) for piece in sample) >= FEWEST_PIXELS else None
     )
-    screen, moments = refitted
+
+
+def load_piece(plane: Plane, window: Window, raw: np.ndarray, units: Units) -> Piece:
+    values = units.load(units.live_bands(raw))[0]
+    measured = ~np.isnan(values)
+    return Piece(plane, window, values, values if measured.all() else filled(values), measured)
+
+
+def _first_look(sample: Sample, options: Options, run: Run) -> tuple[Noise, np.ndarray, bool]:
+    """Estimate the noise while only the neighbouring pixels can tell an impulse.
+
+    Also return the variance that spikes are judged by, and whether they are common enough to swell the noise.
+    """
+    noise, common = estimate_noise(Blocks.of(sample), options.noise, run), False
+    for _ in range(MOST_ROUNDS):
+        variance = spike_variance(sample, noise)
+        trial = without_spikes(sample, SPIKE**2 * variance, run)
+        if _change(trial, sample, noise) < SETTLED:
+            break
+        lower = estimate_noise(Blocks.of(trial), options.noise, run)
+        if np.median(lower.levels / noise.levels) > 1 - SETTLED:
+            break
+        sample, noise, common = trial, lower, True
+    return noise, variance, common
+
+
+def _settle(
+    sample: Sample, noise: Noise, margins: np.ndarray | None, stale: bool, options: Options, run: Run
+) -> tuple[Sample, Noise, Impulses]:
+    """Remove the impulses and measure the noise in turn, until neither changes the other."""
     for round_ in range(MOST_ROUNDS):
         run.progress(round_ / MOST_ROUNDS)
-        if extended is None and settled(faults.screen, screen):
+        before = sample
+        impulses, sample = fit_impulses(
+            sample,
+            principal_components(sample, noise, run, rough=True),
+            noise,
+            margins,
+            options.impulses,
+            run,
+        )
+        change = _change(sample, before, noise)
+        if stale or change > SETTLED / 2:
+            noise = estimate_noise(Blocks.of(sample), options.noise, run)
+        if change < SETTLED and not stale:
             break
-        faults, extended = extended or replace(faults, screen=screen), None
-        parts = separated(faults)
-        screened = [part.screened for part in parts]
-        screen, moments = refit(screened, faults.screen, options, run)
-    faults = replace(faults, screen=screen)
-    signal = measure(screened, screen, moments, options.rank, run)
-    windows = [(window, part) for (window, _), part in zip(sample, parts, strict=True)]
-    return calibrated(Model(faults, signal), windows, run)
+        stale = False
+    return sample, noise, impulses
 
 
-def _with_local_stripes(screened: Sequence[Screened], faults: Faults, options: Options) -> Faults | None:
-    """Add the slanted or partial stripes that are left once whole lines are corrected, if there are any."""
-    # With few bands or pixels, straight roads and edges cannot be told from such stripes.
-    side = max(min(part.present.shape) for part in screened)
-    if not faults.directions or len(faults.units.live) < MANY_BANDS or side < direction.SMALLEST_SIDE:
-        return None
-    scores = direction.autocorrelation(screened, faults.screen.spread)
-    angle = direction.find_slant(scores) if options.stripes == "auto" else None
-    if angle is not None:
-        return replace(faults, angle=angle)
-    directions = tuple(
-        replace(each, partial=direction.has_runs(scores, each.down)) for each in faults.directions
+def _change(sample: Sample, before: Sample, noise: Noise) -> float:
+    """Return the mean squared difference between two versions of a sample, in noise variances."""
+    steps = (
+        ((new.cube[::3] - old.cube[::3]) / noise.levels) for new, old in zip(sample, before, strict=True)
     )
-    return replace(faults, directions=directions) if any(each.partial for each in directions) else None
+    return float(np.mean([np.vdot(each, each) / each.size for each in steps]))

@@ -6,79 +6,91 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .measurement import Signal
-from .noise.correlation import Correlation
-from .separation import Faults
+from .components import Components
+from .impulses import Impulses
+from .noise import NEGLIGIBLE, Noise
+from .sampling import Sample
+from .stripes import VISIBLE, Stripes
+from .units import Units
 
-VISIBLE = 0.25  # In noise levels: weaker stripes do not count towards the rate that is reported.
+FEW_PIXELS = 1000  # Fewer are worth a warning.
 LOWEST_SNR = 1e-4  # As a ratio of powers, so that a band of pure noise has a finite one in dB.
-NEGLIGIBLE = 1e-3  # In band scales. A residual is judged by no less noise than this, or rounding would warn.
 
 
 @dataclass(frozen=True)
 class Model:
-    """The faults to take out of a scene, and the signal and noise that then remain."""
+    """How to read a plane, the stripes and impulses to take out of it, and the noise and signal that remain."""
 
-    faults: Faults
-    signal: Signal
-    stripe_rate: float = 0.0
-    impulse_rate: float = 0.0
-    drift: np.ndarray | None = None  # What to add to each restored band, for it to keep its mean.
+    units: Units
+    stripes: Stripes
+    impulses: Impulses
+    noise: Noise
+    components: Components
+    rank: int  # The principal components that stand out from the noise.
+    truncated: bool  # Whether all else is to be dropped.
+    pixels: int  # Those that it was fitted on,
+    impulse_rate: float  # and the share of their samples that were impulses.
+    # Planes of a stack with the same number differ only in their stripes.
+    family: int = 0
+    resemblance: tuple[float, ...] = ()  # Between adjacent planes, along each axis of the stack.
 
-    @property
-    def live(self) -> np.ndarray:
-        return self.faults.units.live
-
-    @property
-    def rank(self) -> int:
-        return self.signal.subspace.rank
-
-    @property
-    def noise_model(self) -> str:
-        return "gaussian" if self.signal.growth is None else "poisson"
-
-    @property
-    def correlation(self) -> Correlation:
-        return self.signal.correlation
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.signal.warnings
-
-    @property
-    def stripe_angle(self) -> float | None:
-        return self.faults.angle
-
-    @property
-    def stripe_direction(self) -> str:
-        if self.faults.angle is not None:
-            return "slanted"
-        found = tuple(direction.down for direction in self.faults.directions if direction.affected)
-        return {(): "none", (True,): "vertical", (False,): "horizontal"}.get(found, "both")
+    @classmethod
+    def of(
+        cls,
+        units: Units,
+        stripes: Stripes,
+        impulses: Impulses,
+        noise: Noise,
+        principal: Components,
+        components: Components,
+        truncated: bool,
+        sample: Sample,
+    ) -> Model:
+        pixels = sum(np.count_nonzero(piece.present) for piece in sample)
+        outliers = sum(
+            np.count_nonzero(piece.values == piece.values) - np.count_nonzero(piece.measured)
+            for piece in sample
+        )
+        rate = units.stuck_rate + outliers / max(pixels * len(units.live), 1)
+        return cls(
+            units, stripes, impulses, noise, components, principal.rank, truncated, int(pixels), float(rate)
+        )
 
     @property
-    def noise(self) -> np.ndarray:
+    def levels(self) -> np.ndarray:
         """Each live band's noise level, in the data's units."""
-        return self.signal.noise * self.faults.units.scale
+        return self.noise.levels * self.units.scale
 
     @property
     def snr(self) -> np.ndarray:
         """Each live band's root-mean-square signal over its noise level, in dB."""
-        units, signal = self.faults.units, self.signal
-        power = signal.power + np.square(signal.subspace.mean + units.centre / units.scale)
-        return 10 * np.log10(np.maximum(power / np.square(signal.noise), LOWEST_SNR))
+        units, components = self.units, self.components
+        power = (components.variances - 1) @ np.square(components.synthesis)
+        power = power + np.square(components.mean + units.centre / units.scale)
+        return 10 * np.log10(np.maximum(power / np.square(self.noise.levels), LOWEST_SNR))
+
+    @property
+    def warnings(self) -> list[str]:
+        found = self.stripes.warnings
+        if self.pixels < max(FEW_PIXELS, 2 * len(self.units.live)):
+            found.append(f"The noise was estimated from only {self.pixels} pixels, and may be far off.")
+        if self.noise.between_bands is not None or self.noise.between_pixels.adjacent > 0.1:
+            found.append(
+                "The noise is shared between neighbouring pixels or bands, as after resampling. That makes its "
+                "estimate less certain, and some of it may remain."
+            )
+        return found
 
     def visible(self, stripes: np.ndarray) -> np.ndarray:
         """Tell which of `stripes`, in the data's units, count towards their rate."""
-        return np.abs(stripes) > (VISIBLE * self.noise).astype(stripes.dtype)
+        return np.abs(stripes) > (VISIBLE * self.levels).astype(stripes.dtype)
 
     def in_noise_levels(self, residual: np.ndarray, image: np.ndarray) -> np.ndarray:
         """Divide a `residual` by the noise level at `image`, both in the data's units."""
-        units, growth, levels = self.faults.units, self.signal.growth, self.signal.subspace.noise
-        scores = (residual / (levels * units.scale).astype(residual.dtype)).astype(np.float32, copy=False)
-        if growth is not None:
+        units, noise = self.units, self.noise
+        levels = np.maximum(noise.levels, NEGLIGIBLE) * units.scale
+        scores = (residual / levels.astype(residual.dtype)).astype(np.float32, copy=False)
+        if noise.slopes is not None:
             signal = (image - units.centre.astype(image.dtype)) / units.scale.astype(image.dtype)
-            scores /= np.sqrt(growth.at(signal) + growth.tail(levels))
-        if (self.signal.noise < NEGLIGIBLE).any():
-            scores *= np.minimum(self.signal.noise / NEGLIGIBLE, 1)
+            scores /= noise.tail_level(signal.astype(np.float32, copy=False))
         return scores

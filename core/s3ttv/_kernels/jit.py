@@ -1,9 +1,11 @@
 """How every kernel is compiled."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,6 +20,25 @@ _SETTINGS: dict[str, Any] = {
     # The wrapper that makes a kernel a first-class function is never used, and costs compile time.
     "no_cfunc_wrapper": True,
 }
+
+
+class _Announcer(event.Listener):
+    """Says once that kernels are being compiled, since the wait would look like a hang."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.said = True
+            logging.getLogger("s3ttv").warning(
+                "Compiling for this computer. That happens once, and takes about 20 seconds."
+            )
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())  # A kernel that is loaded from the cache raises no event.
 
 
 def kernel(function: Function) -> Function:

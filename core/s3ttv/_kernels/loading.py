@@ -1,35 +1,47 @@
-"""Scale a (rows, columns, bands) cube and classify its samples, in one pass each."""
+"""Scale a cube and mark its stuck samples, in one pass each."""
 
 import numpy as np
 
 from .jit import kernel
-from .outliers import GOOD, MISSING
 
 
 @kernel
-def scale_and_classify(
+def scale_and_mark(
     raw: np.ndarray,
     centre: np.ndarray,
     factor: np.ndarray,
     wild: float,
     stuck: np.ndarray,
-    kinds: np.ndarray,
     values: np.ndarray,
-    state: np.ndarray,
+    marks: np.ndarray,
 ) -> None:
-    """Write ``(raw - centre) * factor`` of (pixels, bands) samples to `values`, and their kind to `state`.
+    """Write ``(raw - centre) * factor`` to `values`, or NaN beyond ±`wild`. All arrays are flat rows.
 
-    Those beyond ±`wild`, or NaN, are 0 and MISSING. Those equal to one of three `stuck` values get its kind.
+    A sample that equals one of three `stuck` values gets its number, from 1, in `marks`.
     """
-    first, second, third = stuck[0], stuck[1], stuck[2]
-    first_kind, second_kind, third_kind = kinds[0], kinds[1], kinds[2]
-    limit = np.float32(wild)
-    for pixel in range(raw.shape[0]):
-        for band in range(raw.shape[1]):
-            sample = raw[pixel, band]
-            value = np.float32((sample - centre[band]) * factor[band])
-            kind = first_kind if sample == first else np.uint8(GOOD)
-            kind = second_kind if sample == second else kind
-            kind = third_kind if sample == third else kind
-            values[pixel, band] = value if abs(value) < limit else np.float32(0)
-            state[pixel, band] = kind if abs(value) < limit else np.uint8(MISSING)
+    first, second, third, limit = stuck[0], stuck[1], stuck[2], np.float32(wild)
+    for i in range(len(raw)):
+        sample = raw[i]
+        value = np.float32((sample - centre[i]) * factor[i])
+        values[i] = value if abs(value) < limit else np.float32(np.nan)
+        marks[i] = np.uint8(1 if sample == first else 2 if sample == second else 3 if sample == third else 0)
+
+
+@kernel
+def blank_lone_marks(marks: np.ndarray, cluster: int, values: np.ndarray) -> None:
+    """Set `values` to NaN where fewer than `cluster` of a marked sample's eight neighbours share its mark.
+
+    Both have their columns and bands flattened into one axis, and `marks` has a border of one pixel.
+    """
+    rows, width = values.shape
+    step, most = np.uint64((marks.shape[1] - width) // 2), np.uint8(cluster)
+    for y in range(rows):
+        above, level, below, target = marks[y], marks[y + 1], marks[y + 2], values[y]
+        for x in range(np.uint64(width)):
+            middle, right = x + step, x + step + step
+            own = level[middle]
+            equal = np.uint8(
+                (above[x] == own) + (above[middle] == own) + (above[right] == own) + (level[x] == own)
+                + (level[right] == own) + (below[x] == own) + (below[middle] == own) + (below[right] == own)
+            )  # fmt: skip
+            target[x] = np.float32(np.nan) if (own != 0) & (equal < most) else target[x]

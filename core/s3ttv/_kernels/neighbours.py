@@ -1,101 +1,64 @@
-"""Statistics of each sample's neighbourhood in a (rows, columns, bands) cube."""
+"""Compare each sample of a (rows, columns, bands) cube with the eight around it in its band."""
 
 import numpy as np
 
 from .jit import kernel
 
-# Batcher's odd-even merge sort of eight values, as pairs to compare and swap.
-_NETWORK = np.array(
-    [
-        [0, 2, 4, 6, 0, 1, 4, 5, 1, 5, 0, 1, 2, 3, 2, 3, 1, 3, 5],
-        [1, 3, 5, 7, 2, 3, 6, 7, 2, 6, 4, 5, 6, 7, 4, 5, 2, 4, 6],
-    ]
-)
-_STRETCH = 512  # Samples sorted at once: eight such rows stay in the first-level cache.
+_INFINITY = np.float32(np.inf)
 
 
 @kernel
-def neighbour_median(padded: np.ndarray, out: np.ndarray) -> None:
-    """Write the median of each sample's eight neighbours in its band, or 0 if it has none.
+def _ordered(a: np.float32, b: np.float32) -> tuple[np.float32, np.float32]:
+    return (a if a < b else b), (b if a < b else a)
 
-    `padded` is the cube with a border of one pixel, and +inf at samples that do not count.
+
+@kernel
+def _known(value: np.float32) -> np.float32:
+    return value if value == value else _INFINITY
+
+
+@kernel
+def despike(values: np.ndarray, margins: np.ndarray, out: np.ndarray, replaced: np.ndarray) -> None:
+    """Copy `values` to `out`, with the neighbours' median for NaN and for spikes, which are marked `replaced`.
+
+    A spike lies beyond all but one of its neighbours, so that no line is one. Its squared distance from them
+    exceeds ``max(margins[0] + margins[1] * level, margins[2])``, at the level midway. A negative margin takes
+    any sample. NaN is nobody's neighbour, and the median of none is 0.
+
+    Each array's last two axes are flattened into one, and `margins` has a value for each place along it.
+    `values` has a border of one pixel.
     """
-    rows, columns, bands = out.shape
-    source, target = padded.reshape(-1), out.reshape(-1)
-    width = columns * bands
-    ring = np.empty((8, _STRETCH), np.float32)
+    rows, width = out.shape
+    step = np.uint64((values.shape[1] - width) // 2)
+    base, slope, least = margins[0], margins[1], margins[2]
     for y in range(rows):
-        for start in range(0, width, _STRETCH):
-            size = min(_STRETCH, width - start)
-            for slot in range(8):
-                place = slot + (slot > 3)
-                row = source[((y + place // 3) * (columns + 2) + place % 3) * bands + start :]
-                for i in range(size):
-                    ring[slot, i] = row[i]
-            for pair in range(_NETWORK.shape[1]):
-                low, high = ring[_NETWORK[0, pair]], ring[_NETWORK[1, pair]]
-                for i in range(size):
-                    a, b = low[i], high[i]
-                    low[i] = a if a < b else b
-                    high[i] = b if a < b else a
-            row = target[y * width + start :]
-            for i in range(size):
-                median = np.float32(0)
-                for count in range(1, 9):
-                    middle = np.float32(0.5) * (ring[(count - 1) // 2, i] + ring[count // 2, i])
-                    median = middle if ring[count - 1, i] < np.inf else median
-                row[i] = median
+        above, level, below, target, marks = values[y], values[y + 1], values[y + 2], out[y], replaced[y]
+        for x in range(np.uint64(width)):
+            own, right = level[x + step], x + step + step
+            # Batcher's odd-even merge sort.
+            a, b = _ordered(_known(above[x]), _known(above[x + step]))
+            c, d = _ordered(_known(above[right]), _known(level[x]))
+            e, f = _ordered(_known(level[right]), _known(below[x]))
+            g, h = _ordered(_known(below[x + step]), _known(below[right]))
+            (a, c), (b, d), (e, g), (f, h) = _ordered(a, c), _ordered(b, d), _ordered(e, g), _ordered(f, h)
+            (b, c), (f, g) = _ordered(b, c), _ordered(f, g)
+            (a, e), (b, f), (c, g), (d, h) = _ordered(a, e), _ordered(b, f), _ordered(c, g), _ordered(d, h)
+            (c, e), (d, f) = _ordered(c, e), _ordered(d, f)
+            (b, c), (d, e), (f, g) = _ordered(b, c), _ordered(d, e), _ordered(f, g)
 
+            lower = a if a < _INFINITY else np.float32(0)
+            upper = b if b < _INFINITY else lower
+            lower, high = (b, c) if c < _INFINITY else (lower, upper)
+            upper, high = (c, d) if d < _INFINITY else (upper, high)
+            lower, high = (c, e) if e < _INFINITY else (lower, high)
+            upper, high = (d, f) if f < _INFINITY else (upper, high)
+            lower, high = (d, g) if g < _INFINITY else (lower, high)
+            upper, low = (e, b) if h < _INFINITY else (upper, a)
 
-@kernel
-def clear_clusters(state: np.ndarray, lowest: int, cluster: int, out: np.ndarray) -> None:
-    """Copy `state` to `out`, with 0 for kinds from `lowest` up that `cluster` or more neighbours share.
-
-    The neighbours are the eight in a sample's band and the nearest four in its pixel.
-    """
-    rows, columns, bands = state.shape
-    count, spectrum = np.empty(bands, np.uint8), np.zeros(bands + 4, np.uint8)
-    least, most = np.uint8(lowest), np.uint8(cluster)
-    for y in range(rows):
-        for x in range(columns):
-            for band in range(bands):
-                spectrum[band + 2] = state[y, x, band]
-            for band in range(bands):
-                kind = spectrum[band + 2]
-                below = np.uint8(spectrum[band] == kind) + np.uint8(spectrum[band + 1] == kind)
-                above = np.uint8(spectrum[band + 3] == kind) + np.uint8(spectrum[band + 4] == kind)
-                count[band] = below + above
-            for j in range(max(y - 1, 0), min(y + 2, rows)):
-                for i in range(max(x - 1, 0), min(x + 2, columns)):
-                    for band in range(bands):
-                        count[band] += np.uint8(state[j, i, band] == spectrum[band + 2])
-            for band in range(bands):
-                kind = spectrum[band + 2]
-                out[y, x, band] = np.uint8(0) if (kind >= least) & (count[band] > most) else kind
-
-
-@kernel
-def mark_significant(scores: np.ndarray, side: int, limit: float, found: np.ndarray) -> None:
-    """Set `found` in each side x side window in which a band's sum of `scores` passes ±`limit`.
-
-    Only the samples with at least half of their window's mean are set.
-    """
-    rows, columns, bands = scores.shape
-    total = np.empty(bands, np.float32)
-    bar = np.float32(limit)
-    for y in range(rows - side + 1):
-        for x in range(columns - side + 1):
-            for band in range(bands):
-                total[band] = 0
-            for place in range(side * side):
-                j, i = y + place // side, x + place % side
-                for band in range(bands):
-                    total[band] += scores[j, i, band]
-            hits = 0
-            for band in range(bands):
-                hits += abs(total[band]) > bar
-            for place in range(side * side if hits else 0):
-                j, i = y + place // side, x + place % side
-                for band in range(bands):
-                    own = scores[j, i, band] * total[band] * (2 * side * side)
-                    found[j, i, band] |= (abs(total[band]) > bar) & (own > total[band] * total[band])
+            gap = own - (high if own > high else low if own < low else own)
+            margin = base[x] + slope[x] * (own - np.float32(0.5) * gap)
+            kept = (gap * gap <= (margin if margin > least[x] else least[x])) | (
+                (own == own) & (c == _INFINITY) & (least[x] >= 0)
+            )
+            target[x] = own if kept else np.float32(0.5) * (lower + upper)
+            marks[x] = not kept

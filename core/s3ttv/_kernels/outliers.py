@@ -6,21 +6,13 @@ from .jit import kernel
 
 # What is known about a sample.
 GOOD = 0
-OUTLIER = 1  # Far from its prediction.
-MISSING = 2
-STUCK = 4  # At a value that only faults take.
-STUCK_HIGH = 5  # At the top or bottom of the range: an impulse, unless the scene is that bright or dark.
-STUCK_LOW = 7
-ACCUSED = 1  # The bit of those kinds that may yet turn out to be real.
+MISSING = 1
+OUTLIER = 2
 
 SEARCH_ROUNDS = 12  # Bounds on the work for one pixel, which usually needs two rounds
 SOLVER_STEPS = 30  # of two or three steps.
+TOLERANCE = 0.02  # In variances: how far each of a pixel's replacements may miss its mean.
 ONE_AS_BITS = int(np.float32(1).view(np.int32))
-
-BANDS_BESIDE = 3  # A real spectral feature shows in the bands this near.
-NEIGHBOURS = 8 + 2 * BANDS_BESIDE  # Of a sample: in its band, and in its pixel.
-NOTICEABLE = 2.0  # In standard deviations. A smaller deviation is as likely noise.
-SIMILAR = 0.4  # Of an outlier's deviation: about what a blurred object leaves in the sample beside it.
 
 
 @kernel
@@ -28,55 +20,53 @@ def replace_outliers(
     values: np.ndarray,
     pull: np.ndarray,
     state: np.ndarray,
-    precision: np.ndarray,
+    factors: np.ndarray,
+    diagonal: np.ndarray,
     limits: np.ndarray,
-    most: int,
     share: float,
-    tolerance: float,
 ) -> None:
-    """Replace outliers, and samples that are not GOOD, by their mean given the rest of their pixel.
+    """Replace outliers, and MISSING samples, by their mean given the rest of their pixel.
 
-    `values`, `pull` and `state` are (pixels, bands), and all are changed. `pull` comes in as
-    ``(values - mean) @ precision`` and leaves as each sample's deviation from its prediction. A sample is
-    an outlier if its squared deviation exceeds ``max(limits[0] + limits[1] * level, limits[2])``. Each
-    round takes those within `share` of the worst, up to `most` in a pixel. A pixel's replacements may
-    miss their means by `tolerance` variances in all.
+    The spectra's precision matrix is ``diag(diagonal[0]) - factors.T @ factors``, and `diagonal[1]` is the
+    inverse of its diagonal. `values`, `pull` and `state` are (pixels, bands), and all are changed. `pull` comes
+    in as ``(values - mean) @ precision``, and leaves as each sample's deviation from its prediction. A sample
+    is an outlier if its squared deviation exceeds ``max(limits[0] + limits[1] * level, limits[2])`` at the level
+    midway. Each round takes those within `share` of the worst.
     """
-    bands = values.shape[1]
-    work = np.empty((7, bands), np.float32)
-    variance, score, change = work[0], work[1], work[2]
+    bands, rank = values.shape[1], len(factors)
+    work = np.empty((6, bands), np.float32)
+    score, change, force = work[0], work[1], work[2]
     ranks = score.view(np.int32)  # Floats that are not negative sort as integers, whose maximum vectorises.
-    chosen = np.empty(bands, np.int64)
-    for band in range(bands):
-        variance[band] = np.float32(1) / precision[band, band]
+    chosen, loadings = np.empty(bands + 1, np.int64), np.empty((2, rank), np.float32)
+    by_band = np.ascontiguousarray(factors.T)
 
     for pixel in range(values.shape[0]):
         flagged, count = np.uint8(GOOD), 0
         for band in range(bands):
             flagged |= state[pixel, band]
+            force[band] = pull[pixel, band]
+            change[band] = 0
         for band in range(bands if flagged else 0):
             chosen[count] = band
             count += state[pixel, band] != GOOD
-        known = count
-        for band in range(bands):
-            change[band] = 0
 
         for search in range(SEARCH_ROUNDS + 1):
             if count:
-                _settle(pull, pixel, precision, chosen, count, work, tolerance)
+                _settle(work, chosen, count, factors, by_band, diagonal, loadings)
             worst = np.int32(0)
             for band in range(bands):
-                deviation = pull[pixel, band] * variance[band]
+                deviation = force[band] * diagonal[1, band]
                 level = values[pixel, band] - np.float32(0.5) * deviation
-                limit = max(limits[0, band] + limits[1, band] * level, limits[2, band])
-                score[band] = deviation * deviation / limit
+                score[band] = (
+                    deviation * deviation / max(limits[0, band] + limits[1, band] * level, limits[2, band])
+                )
             for band in range(bands):
                 worst = max(worst, ranks[band])
             before = count
             if search < SEARCH_ROUNDS and worst > ONE_AS_BITS:
                 bar = max(np.float32(1), np.float32(share) * np.int32(worst).view(np.float32))
                 for band in range(bands):
-                    if score[band] >= bar and state[pixel, band] == GOOD and count < known + most:
+                    if score[band] >= bar and state[pixel, band] == GOOD and count < max(bands - 1, 1):
                         state[pixel, band] = OUTLIER
                         chosen[count] = band
                         count += 1
@@ -84,103 +74,67 @@ def replace_outliers(
                 break
 
         for band in range(bands):
-            pull[pixel, band] *= variance[band]
+            pull[pixel, band] = force[band] * diagonal[1, band]
         for index in range(count):
             band = chosen[index]
             values[pixel, band] -= change[band]
-            pull[pixel, band] = change[band] if state[pixel, band] != MISSING else np.float32(0)
+            pull[pixel, band] = change[band] if state[pixel, band] == OUTLIER else np.float32(0)
 
 
 @kernel
 def _settle(
-    pull: np.ndarray,
-    pixel: int,
-    precision: np.ndarray,
+    work: np.ndarray,
     chosen: np.ndarray,
     count: int,
-    work: np.ndarray,
-    tolerance: float,
+    factors: np.ndarray,
+    by_band: np.ndarray,
+    diagonal: np.ndarray,
+    loadings: np.ndarray,
 ) -> None:
-    """Move the chosen samples until nothing pulls on them, by preconditioned conjugate gradients."""
-    variance, change, direction, response = 0, 2, 3, 4  # Rows of `work`.
-    bands = pull.shape[1]
-    previous = np.float32(0)
-    for step in range(SOLVER_STEPS):
+    """Move the chosen samples until no force is on them, by preconditioned conjugate gradients."""
+    change, force, left, direction, response = 1, 2, 3, 4, 5  # Rows of `work`. The last three go by index.
+    step_loading, total_loading = 0, 1
+    rank, bands = factors.shape
+    for index in range(count):
+        work[left, index] = work[force, chosen[index]]
+        work[direction, index] = 0
+    for k in range(rank):
+        loadings[total_loading, k] = 0
+    previous = np.float32(1)
+    for _ in range(SOLVER_STEPS):
         energy = np.float32(0)
         for index in range(count):
-            band = chosen[index]
-            energy += pull[pixel, band] * pull[pixel, band] * work[variance, band]
-        if not energy > tolerance:
-            return
-        for other in range(bands):
-            work[response, other] = 0
+            energy += work[left, index] * work[left, index] * diagonal[1, chosen[index]]
+        if not energy > TOLERANCE * count:
+            break
+        for k in range(rank):
+            loadings[step_loading, k] = 0
         for index in range(count):
             band = chosen[index]
-            move = pull[pixel, band] * work[variance, band]
-            if step:
-                move += energy / previous * work[direction, band]
-            work[direction, band] = move
-            for other in range(bands):
-                work[response, other] += move * precision[band, other]
+            move = work[left, index] * diagonal[1, band] + energy / previous * work[direction, index]
+            work[direction, index] = move
+            for k in range(rank):
+                loadings[step_loading, k] += move * by_band[band, k]
         curvature = np.float32(0)
         for index in range(count):
-            curvature += work[direction, chosen[index]] * work[response, chosen[index]]
+            band = chosen[index]
+            total = diagonal[0, band] * work[direction, index]
+            for k in range(rank):
+                total -= by_band[band, k] * loadings[step_loading, k]
+            work[response, index] = total
+            curvature += total * work[direction, index]
         if not curvature > 0:
-            return
+            break
         length = energy / curvature
         for index in range(count):
-            work[change, chosen[index]] += length * work[direction, chosen[index]]
-        for other in range(bands):
-            pull[pixel, other] -= length * work[response, other]
+            band, move = chosen[index], length * work[direction, index]
+            work[change, band] += move
+            work[force, band] -= diagonal[0, band] * move
+            work[left, index] -= length * work[response, index]
+        for k in range(rank):
+            loadings[total_loading, k] += length * loadings[step_loading, k]
         previous = energy
-
-
-@kernel
-def acquit(
-    values: np.ndarray,
-    deviation: np.ndarray,
-    state: np.ndarray,
-    spread: np.ndarray,
-    threshold: float,
-    company: int,
-    start: int,
-    stop: int,
-    verdict: np.ndarray,
-) -> None:
-    """Give back the replaced samples of a (rows, columns, bands) cube that are likely to be real.
-
-    An impulse stands alone. An outlier is real if at least `company` of its NEIGHBOURS deviate nearly as
-    much, or if it is within `threshold` times its band's `spread` after all. A sample at the end of the range
-    is real if its prediction comes near that end.
-
-    The rows from `start` to `stop` are judged. Real samples become GOOD in `verdict`, a copy of `state`.
-    """
-    rows, columns, bands = values.shape
-    for y in range(start, stop):
-        for x in range(columns):
-            accused = np.uint8(0)
-            for band in range(bands):
-                accused |= state[y, x, band]
-            for band in range(bands if accused & ACCUSED else 0):
-                kind = state[y, x, band]
-                if not kind & ACCUSED:
-                    continue
-                score = deviation[y, x, band] / spread[band]
-                if kind == STUCK_HIGH:
-                    real = score < NOTICEABLE
-                elif kind == STUCK_LOW:
-                    real = score > -NOTICEABLE
-                else:
-                    bar = max(SIMILAR * abs(score), NOTICEABLE)
-                    similar = -2  # The sample itself is counted twice.
-                    for j in range(max(y - 1, 0), min(y + 2, rows)):
-                        for i in range(max(x - 1, 0), min(x + 2, columns)):
-                            if state[j, i, band] <= OUTLIER:
-                                similar += abs(deviation[j, i, band]) > bar * spread[band]
-                    for other in range(max(band - BANDS_BESIDE, 0), min(band + BANDS_BESIDE + 1, bands)):
-                        if state[y, x, other] <= OUTLIER:
-                            similar += abs(deviation[y, x, other]) > bar * spread[other]
-                    real = similar >= company or abs(score) < threshold
-                if real:
-                    values[y, x, band] += deviation[y, x, band]
-                    verdict[y, x, band] = GOOD
+    for k in range(rank):
+        loading = loadings[total_loading, k]
+        for band in range(bands):
+            work[force, band] += loading * factors[k, band]

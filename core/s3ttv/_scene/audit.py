@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import ndimage, special
 
 from .._fast import Parts
 from .planes import PlaneModel
 
 WIDEST_GAP = 4  # In pixels. `fill_missing` leaves wider holes, of whose content nothing is known.
+CLUSTER_SIDE = 9  # In pixels: the square in which impulses are counted.
 SUSPECT = 5.0  # The warning map's level that noise hardly ever reaches.
 
 
@@ -21,6 +23,7 @@ class Tally:
     samples: int = 0
     striped: int = 0
     impulses: int = 0
+    clustered: int = 0  # The impulses that lie closer together than chance would put them.
     pixels: int = 0
     suspect: int = 0
     power: np.ndarray | float = 0.0  # Of each band's residual, in noise variances.
@@ -41,18 +44,27 @@ def examine(
     counts = np.full(residual.shape[:2], residual.shape[2])
     if gaps is not None:
         counts -= np.count_nonzero(gaps, axis=2)
+    impulses = (removed["sparse"] != 0).view(np.uint8).sum(axis=2, dtype=np.uint16)
     if model.fast is None:
-        scores, pooled_spread = np.zeros(residual.shape, np.float32), 1.0
+        scores, pooled_spread, clustering = (
+            np.zeros(residual.shape, np.float32),
+            1.0,
+            np.zeros(counts.shape, np.float32),
+        )
     else:
-        scores = model.fast.in_noise_levels(residual, parts.image)
-        pooled_spread = model.fast.correlation.sum_spread(3)
+        # Stripes for which there was no evidence may be the scene's, so they are judged with the residual.
+        unexplained = residual if model.fast.stripes.evident else residual + removed["stripes"]
+        scores = model.fast.in_noise_levels(unexplained, parts.image)
+        pooled_spread = model.fast.noise.between_pixels.sum_spread(3)
+        clustering = impulse_clustering(impulses, counts, model.fast.impulse_rate)
         stripes = model.fast.visible(stripes)
-    distance = warning_map(scores, counts, pooled_spread)[inside]
+    distance = np.maximum(warning_map(scores, counts, pooled_spread), clustering)[inside]
     scores, counts = scores[inside], counts[inside]
     return distance, Tally(
         samples=int(counts.sum()),
         striped=int(np.count_nonzero(stripes)),
-        impulses=int(np.count_nonzero(removed["sparse"][inside] != 0)),
+        impulses=int(impulses[inside].sum()),
+        clustered=int(impulses[inside][clustering[inside] > SUSPECT].sum()),
         pixels=int(np.count_nonzero(counts)),
         suspect=int(np.count_nonzero(distance > SUSPECT)),
         power=_by_band(scores, scores),
@@ -71,6 +83,19 @@ def warning_map(scores: np.ndarray, counts: np.ndarray, pooled_spread: float) ->
     freedom = np.where(counts, counts, np.nan)
     variance = 2 / (9 * freedom)  # Wilson and Hilferty's: the cube root of a chi-squared is nearly normal.
     return np.maximum((np.cbrt(energy / freedom) - 1 + variance) / np.sqrt(variance), 0).astype(np.float32)
+
+
+def impulse_clustering(impulses: np.ndarray, counts: np.ndarray, rate: float) -> np.ndarray:
+    """Return by how many standard deviations more pixels around each have `impulses` than chance gives.
+
+    Faults fall anywhere. Where they gather, they are likelier the scene's own fine detail.
+    """
+    found = ndimage.uniform_filter((impulses > 0).astype(np.float32), CLUSTER_SIDE, mode="constant")
+    chance = np.clip(1 - (1 - rate) ** counts.max(), 1e-3, 1 - 1e-3)
+    divergence = special.rel_entr(found.clip(0, 1), chance) + special.rel_entr(
+        (1 - found).clip(0, 1), 1 - chance
+    )
+    return np.where(found > chance, CLUSTER_SIDE * np.sqrt(2 * np.abs(divergence)), 0).astype(np.float32)
 
 
 def _with_neighbours(cube: np.ndarray) -> np.ndarray:

@@ -7,30 +7,49 @@ from typing import Any
 
 import numpy as np
 
-from .._grid import Window
+from .._grid import PlaneIndex, Slab, Window
 
 
 @dataclass(frozen=True)
 class Block:
-    """A window of one plane as the user gave it. `excluded` marks samples to leave out, and broadcasts."""
+    """A window of some planes as the user gave it, with the bands last.
+
+    `excluded` marks samples to leave out. It has one band or all.
+    """
 
     data: np.ndarray
     excluded: np.ndarray | None
     nodata: float | None
     window: Window
+    slab: Slab
+
+    def part(self, slab: Slab) -> Block:
+        return self._taken(slab.within(self.slab).slices, slab)
+
+    def plane(self, index: PlaneIndex) -> Block:
+        """Return the (rows, columns, bands) block of one plane."""
+        return self._taken(Slab.around([index]).within(self.slab).planes[0], Slab())
+
+    def _taken(self, index: tuple[Any, ...], slab: Slab) -> Block:
+        return Block(
+            self.data[index],
+            None if self.excluded is None else self.excluded[index],
+            self.nodata,
+            self.window,
+            slab,
+        )
 
     def original(self, window: Window) -> np.ndarray:
-        return self.data[window.within(self.window)]
+        return self.data[..., *window.within(self.window), :]
 
     def values(self, window: Window, bands: np.ndarray | None = None) -> np.ndarray:
         """Return floats that are NaN where missing. They may be a view of the user's array."""
-        place = window.within(self.window)
-        data = self.data[place]
-        excluded = None if self.excluded is None else self.excluded[place]
-        if bands is not None and len(bands) < data.shape[2]:
-            data = data.take(bands, axis=2)
-            if excluded is not None and excluded.shape[2] > 1:
-                excluded = excluded.take(bands, axis=2)
+        data = self.original(window)
+        excluded = None if self.excluded is None else self.excluded[..., *window.within(self.window), :]
+        if bands is not None and len(bands) < data.shape[-1]:
+            data = data.take(bands, axis=-1)
+            if excluded is not None and excluded.shape[-1] > 1:
+                excluded = excluded.take(bands, axis=-1)
         with np.errstate(over="ignore"):
             values = np.asarray(data, working_dtype(data.dtype), order=_order(data))
             if self.nodata is not None:
@@ -58,4 +77,4 @@ def off_nodata(image: np.ndarray, nodata: float | None) -> np.ndarray:
 
 def _order(data: np.ndarray) -> Any:
     """Only an array whose spectra are already adjacent in memory is used without a copy."""
-    return None if data.strides[0] > data.strides[1] == data.shape[2] * data.itemsize else "C"
+    return None if data.strides[-3] > data.strides[-2] == data.shape[-1] * data.itemsize else "C"

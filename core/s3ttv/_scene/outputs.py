@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._grid import Window
-from .source import PlaneIndex, Source
+from .._grid import PlaneIndex, Slab, Window
+from .source import Region, Source
 
 SIDE_PARTS = ("stripes", "sparse", "residual", "warning_map")
 PARTS = ("image", *SIDE_PARTS)
+
+Buffers = dict[PlaneIndex, dict[str, np.ndarray]]  # For each plane, its parts with the bands last.
 
 
 def has_bands(name: str) -> bool:
@@ -24,10 +26,10 @@ def dtype_of(name: str, result_dtype: np.dtype) -> np.dtype:
     return result_dtype if has_bands(name) else np.dtype(np.float32)
 
 
-def allocate(source: Source, area: Window, names: Collection[str]) -> dict[str, Any]:
+def allocate(source: Source, region: Region, names: Collection[str]) -> dict[str, Any]:
     try:
         return {
-            name: np.empty(source.shape_of(area, has_bands(name)), dtype_of(name, source.result_dtype))
+            name: np.empty(source.shape_of(region, has_bands(name)), dtype_of(name, source.result_dtype))
             for name in names
         }
     except MemoryError:
@@ -37,12 +39,12 @@ def allocate(source: Source, area: Window, names: Collection[str]) -> dict[str, 
         ) from None
 
 
-def checked(source: Source, area: Window, out: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the user's `out`, if it can take the parts of `area`."""
+def checked(source: Source, region: Region, out: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the user's `out`, if it can take the parts of `region`."""
     if not isinstance(out, Mapping) or not set(out) <= set(PARTS):
         raise InputError(f"out must be a dict from some of {', '.join(PARTS)} to arrays.")
     for name, target in out.items():
-        shape = source.shape_of(area, has_bands(name))
+        shape = source.shape_of(region, has_bands(name))
         if isinstance(target, np.ndarray):
             usable = target.dtype.kind == "f" and target.flags.writeable
         else:
@@ -59,23 +61,26 @@ def checked(source: Source, area: Window, out: Mapping[str, Any]) -> dict[str, A
 
 @dataclass(frozen=True)
 class Writer:
-    """Where the tiles of one plane go. The arrays of `out` cover `area`."""
+    """Where the tiles go. The arrays of `out` cover `region`."""
 
     source: Source
-    plane: PlaneIndex
-    area: Window
+    region: Region
     out: Mapping[str, Any]
 
-    def views(self, window: Window) -> dict[str, np.ndarray]:
+    def views(self, slab: Slab, window: Window) -> Buffers:
         """Return a window of each NumPy target, with the bands last, to be filled in place."""
-        views = {name: target[self._index(name, window)] for name, target in self.out.items()}
-        return {
-            name: self.source.bands_last(view) if has_bands(name) else view for name, view in views.items()
-        }
 
-    def write(self, window: Window, buffers: Mapping[str, np.ndarray]) -> None:
-        for name, buffer in buffers.items():
-            self.out[name][self._index(name, window)] = self.source.in_user_order(buffer)
+        def view(name: str, plane: PlaneIndex) -> np.ndarray:
+            piece = self.out[name][self._index(name, plane, window)]
+            return self.source.bands_last(piece) if has_bands(name) else piece
 
-    def _index(self, name: str, window: Window) -> tuple[Any, ...]:
-        return self.source.index(self.plane, window.within(self.area), has_bands(name))
+        return {plane: {name: view(name, plane) for name in self.out} for plane in slab.planes}
+
+    def write(self, window: Window, buffers: Buffers) -> None:
+        for plane, parts in buffers.items():
+            for name, buffer in parts.items():
+                self.out[name][self._index(name, plane, window)] = self.source.in_user_order(buffer)
+
+    def _index(self, name: str, plane: PlaneIndex, window: Window) -> tuple[Any, ...]:
+        place = Slab.around([plane]).within(self.region.slab).planes[0]
+        return self.source.index(place, window.within(self.region.area), has_bands(name))

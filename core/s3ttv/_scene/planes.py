@@ -1,4 +1,4 @@
-"""Fit the model of one plane."""
+"""Fit the models of a scene's planes."""
 
 from __future__ import annotations
 
@@ -9,16 +9,17 @@ from typing import TypeVar
 import numpy as np
 
 from .. import _fast, _paper
-from .._grid import Window
+from .._grid import PlaneIndex, Slab, Window
 from .._report import Report
 from .._run import Run
 from ..options import Options
 from . import layout
 from .block import Block
-from .source import PlaneIndex, Source
+from .source import Source
 
 Result = TypeVar("Result")
 
+SCANNED_PLANES = 32  # The most that are read at once to check them against a stack's model.
 ESTIMATE_SHARE = 0.8  # Of the time to fit a plane for the paper's methods. The rest finds its range.
 
 
@@ -33,8 +34,16 @@ class PlaneModel:
     paper: _paper.Scene | None = None
     valid_samples: int = 0
 
+    @property
+    def family(self) -> int | None:
+        """Planes with the same number are solved together. None for a plane that is left as it is."""
+        return self.fast.family if self.fast else 0 if self.paper else None
 
-@dataclass(frozen=True)
+
+Models = dict[PlaneIndex, PlaneModel]
+
+
+@dataclass(frozen=True, eq=False)
 class Plane:
     """One plane of a source, as the fit reads it."""
 
@@ -65,13 +74,65 @@ class Plane:
                 run.progress(done / area.pixels)
 
 
-def fit_plane(plane: Plane, run: Run) -> PlaneModel:
+@dataclass(frozen=True)
+class Stack:
+    """All planes of a source, as the fit reads them."""
+
+    source: Source
+    options: Options
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.source.slab.shape
+
+    def plane(self, number: int) -> Plane:
+        return Plane(self.source, tuple(map(int, np.unravel_index(number, self.shape))), self.options)
+
+    def scan(self, task: Callable[[int, np.ndarray], Result], window: Window, run: Run) -> Iterator[Result]:
+        depth = int(
+            np.clip(layout.tile_pixels(self.source, self.options, 0) / window.pixels, 1, SCANNED_PLANES)
+        )
+        slabs, done = self.source.slab.cut([1] * (len(self.shape) - 1) + [depth]), 0
+        for number, slab in enumerate(slabs):
+            planes = (
+                self.source.read_slab(slab, window)
+                .values(window)
+                .reshape(-1, *window.shape, self.source.shape[2])
+            )
+            yield from run.each(lambda each: task(*each), enumerate(planes, done))
+            done += len(planes)
+            run.progress((number + 1) / len(slabs))
+
+
+def fit_planes(source: Source, options: Options, slab: Slab, run: Run) -> Models:
+    """Return the models of the planes in `slab`, or of all if they help each other."""
+    if layout.is_joint(source, options):
+        models = _fast.fit_stack(Stack(source, options), options, source.bad_bands, run)
+        return {index: _for_fast(source, model) for index, model in zip(source.planes, models, strict=True)}
+    planes = slab.planes
+    return {
+        index: _fit_plane(Plane(source, index, options), run.part(number, len(planes)))
+        for number, index in enumerate(planes)
+    }
+
+
+def _for_fast(source: Source, fast: _fast.Model | None) -> PlaneModel:
+    live = np.zeros(0, int) if fast is None else fast.units.live
+    return PlaneModel(source.shape, live, _describe(fast, live, source.shape[2]), fast)
+
+
+def _fit_plane(plane: Plane, run: Run) -> PlaneModel:
     options, bands = plane.options, plane.shape[2]
-    fitting = run if options.method == "fast" else run.stage(0, ESTIMATE_SHARE)
-    fast = _fast.fit(plane, options, plane.source.bad_bands, fitting)
-    live = np.zeros(0, int) if fast is None else fast.live
+    fitted = _fast.fit(
+        [plane],
+        options,
+        plane.source.bad_bands,
+        run if options.method == "fast" else run.stage(0, ESTIMATE_SHARE),
+    )
+    model = _for_fast(plane.source, fitted[0] if fitted else None)
     if options.method == "fast":
-        return PlaneModel(plane.shape, live, _describe(fast, live, bands), fast)
+        return model
+    fast, live = model.fast, model.live
 
     found = [extent for _, extent in plane.scan(_extent, np.arange(bands), run.stage(ESTIMATE_SHARE, 1))]
     lows, highs, counts = zip(*found, strict=True)
@@ -80,7 +141,7 @@ def fit_plane(plane: Plane, run: Run) -> PlaneModel:
         # The paper's problem needs no estimate, so it also takes planes too small to give one.
         live = np.setdiff1d(np.flatnonzero(high > low), np.array(plane.source.bad_bands, int))
     report = _describe(fast, live, bands)
-    fast = fast if fast is not None and np.array_equal(live, fast.live) else None
+    fast = fast if fast is not None and np.array_equal(live, fast.units.live) else None
     if not live.size:
         return PlaneModel(plane.shape, live, report, None)
     scene = _paper.Scene(float(low[live].min()), float(high[live].max()), stripes=options.stripes != "none")
@@ -100,18 +161,24 @@ def _describe(fast: _fast.Model | None, live: np.ndarray, bands: int) -> Report:
         )
 
     def by_band(values: np.ndarray) -> list[float | None]:
-        known = dict(zip(fast.live.tolist(), values.tolist(), strict=True))
+        known = dict(zip(fast.units.live.tolist(), values.tolist(), strict=True))
         return [known.get(band) for band in range(bands)]
 
     return Report(
-        noise=by_band(fast.noise),
+        noise=by_band(fast.levels),
         snr=by_band(fast.snr),
-        noise_model=fast.noise_model,
+        noise_model="gaussian" if fast.noise.slopes is None else "poisson",
         rank=fast.rank,
-        stripe_direction=fast.stripe_direction,
-        stripe_angle=fast.stripe_angle,
-        stripe_rate=fast.stripe_rate,
+        stripe_direction=fast.stripes.direction,
+        stripe_angle=fast.stripes.angle,
+        stripe_rate=fast.stripes.rate(fast.noise.levels),
         impulse_rate=fast.impulse_rate,
         skipped_bands=skipped,
-        warnings=list(fast.warnings),
+        warnings=fast.warnings,
+        stripe_strength=by_band(fast.stripes.strength(len(fast.levels)) * fast.units.scale)
+        if fast.stripes.patterns
+        else [],
+        stripe_period=fast.stripes.period,
+        plane_resemblance=[round(each, 3) for each in fast.resemblance],
+        neighbour_planes=list(_fast.reach(fast.resemblance)),
     )

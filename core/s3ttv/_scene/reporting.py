@@ -17,6 +17,7 @@ from .planes import PlaneModel
 from .solving import modelled_direction
 
 SUSPECT_SHARE = 0.01  # Of the pixels. Real sensors have a few odd ones, which are worth no warning.
+CLUSTERED_SHARE = 0.25  # Of the impulses.
 STRUCTURED = 0.2  # A correlation between neighbours this far above the noise's own shows to the eye.
 CHANCE = 4.0  # The standard errors by which that correlation may be higher still in a small image.
 LEAST_POWER = 0.1  # In noise variances: a fainter residual is harmless, whatever it shows.
@@ -42,6 +43,8 @@ def conclude(model: PlaneModel, options: Options, tallies: list[Tally]) -> Repor
         stripe_direction=direction,
         stripe_angle=model.report.stripe_angle if direction == "slanted" else None,
         stripe_rate=striped / samples,
+        stripe_strength=model.report.stripe_strength if striped else [],
+        stripe_period=model.report.stripe_period if striped else None,
         impulse_rate=sum(tally.impulses for tally in tallies) / samples,
         warnings=list(dict.fromkeys(warnings)),
         solver=_solver_record(runs),
@@ -54,13 +57,19 @@ def _residual_warnings(model: PlaneModel, tallies: list[Tally]) -> Iterator[str]
     pixels = sum(tally.pixels for tally in tallies)
     power = np.maximum(sum(tally.power for tally in tallies), LEAST_POWER * pixels)
     correlation = sum(tally.likeness for tally in tallies) / power
-    excess = correlation - model.fast.correlation.adjacent
+    excess = correlation - model.fast.noise.between_pixels.adjacent
     bands = model.live[excess > STRUCTURED + CHANCE / np.sqrt(pixels)] + 1
     if bands.size:
         listed = ", ".join(map(str, bands[:LISTED_BANDS])) + (", ..." if bands.size > LISTED_BANDS else "")
         yield (
             f"What was removed still shows structure in {bands.size} of {model.shape[2]} bands ({listed}, "
-            "counted from 1). Look at the residual, and lower the strength if it shows the scene."
+            "counted from 1). Look at what was removed, and lower the strength if it shows the scene."
+        )
+    clustered = sum(tally.clustered for tally in tallies)
+    if clustered > CLUSTERED_SHARE * sum(tally.impulses for tally in tallies):
+        yield (
+            "The impulses that were removed lie in clusters, so they may be fine detail of the scene. "
+            "Look at them, and set impulses=False if they are."
         )
     suspect = sum(tally.suspect for tally in tallies) / pixels
     if suspect > SUSPECT_SHARE:
@@ -92,7 +101,7 @@ def summarise(planes: list[Report]) -> Report:
         return planes[0]
 
     def by_band(name: str) -> list[float | None]:
-        columns = zip(*(getattr(plane, name) for plane in planes), strict=True)
+        columns = zip(*filter(None, (getattr(plane, name) for plane in planes)), strict=True)
         known = ([value for value in column if value is not None] for column in columns)
         return [statistics.fmean(values) if values else None for values in known]
 
@@ -110,6 +119,10 @@ def summarise(planes: list[Report]) -> Report:
         skipped_bands=sorted(set.intersection(*(set(plane.skipped_bands) for plane in planes))),
         warnings=_one_of_each_kind(planes),
         planes=planes,
+        stripe_strength=by_band("stripe_strength"),
+        stripe_period=next((plane.stripe_period for plane in planes if plane.stripe_period), None),
+        plane_resemblance=max((plane.plane_resemblance for plane in planes), key=len),
+        neighbour_planes=max((plane.neighbour_planes for plane in planes), key=len),
     )
 
 

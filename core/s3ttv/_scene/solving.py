@@ -2,33 +2,48 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .. import _fast, _paper
 from .._fast import Parts
-from .._grid import Window
 from .._run import Run
 from ..options import Options
 from .planes import PlaneModel
 
 
 def solve(
-    raw: np.ndarray, window: Window, model: PlaneModel, options: Options, split: bool, run: Run
-) -> Parts:
-    """Restore the live bands `raw` of a window. Stripes and impulses may be left out unless `split`."""
-    if model.paper is None:
-        assert model.fast is not None
-        return _fast.solve(raw, window, model.fast, options.strength, split, run)
+    raw: np.ndarray, cell: _fast.Cell, models: Sequence[PlaneModel], options: Options, split: bool, run: Run
+) -> list[Parts]:
+    """Restore the planes that `cell` wants of the (..., rows, columns, live bands) `raw`.
 
+    Stripes and impulses may be left out unless `split`.
+    """
+    model = models[cell.wanted[0]]
+    if model.paper is not None:
+        return [
+            _solve_paper(
+                raw.reshape(raw.shape[-3:]), cell._replace(corner=cell.corner[-2:]), model, options, run
+            )
+        ]
+    assert model.fast is not None
+    # A plane of another family that lies among them is read as theirs.
+    other = replace(model.fast, stripes=_fast.Stripes())
+    fast = [each.fast if each.fast and each.family == model.family else other for each in models]
+    return _fast.solve(raw, cell, fast, options.strength, split, run)
+
+
+def _solve_paper(raw: np.ndarray, cell: _fast.Cell, model: PlaneModel, options: Options, run: Run) -> Parts:
+    assert model.paper is not None
     scene = replace(model.paper, share=np.count_nonzero(~np.isnan(raw)) / model.valid_samples)
     if not scene.share:
         return Parts(np.zeros_like(raw))
     if _paper.needs_estimate(options):
         assert model.fast is not None
-        start = _fast.solve(raw, window, model.fast, 1.0, True, run)
-        scene = replace(scene, noise=model.fast.noise, start=start)
+        (start,) = _fast.solve(raw, cell, [model.fast], 1.0, True, run)
+        scene = replace(scene, noise=model.fast.levels, start=start)
     if modelled_direction(model, options) != "horizontal":
         return _paper.solve(np.ascontiguousarray(raw), options, scene, run)
     options = replace(options, block_height=options.block_width, block_width=options.block_height)

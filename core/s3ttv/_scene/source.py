@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError
-from .._grid import Window, band_count, pixel_axes
+from .._grid import PlaneIndex, Slab, Window, band_count, pixel_axes
 from . import checks, containers
 from .block import Block
 
-PlaneIndex = tuple[int, ...]
+
+class Region(NamedTuple):
+    """Some planes, and a window of each."""
+
+    slab: Slab
+    area: Window
 
 
 @dataclass(frozen=True)
@@ -66,8 +71,12 @@ class Source:
         return Window.whole(self.shape)
 
     @property
+    def slab(self) -> Slab:
+        return Slab(map(range, self.pixel_shape[:-2]))
+
+    @property
     def planes(self) -> list[PlaneIndex]:
-        return list(np.ndindex(self.pixel_shape[:-2]))
+        return self.slab.planes
 
     @property
     def result_dtype(self) -> np.dtype:
@@ -83,9 +92,9 @@ class Source:
         *_, rows, columns = pixel_axes(self.cube.shape, self.channel_axis)
         return int(np.max(chunks[rows])), int(np.max(chunks[columns]))
 
-    def shape_of(self, area: Window, with_bands: bool) -> tuple[int, ...]:
-        """Return the shape, in the user's axes, of a result that covers `area`."""
-        shape = [*self.pixel_shape[:-2], *area.shape]
+    def shape_of(self, region: Region, with_bands: bool) -> tuple[int, ...]:
+        """Return the shape, in the user's axes, of a result that covers `region`."""
+        shape = [*region.slab.shape, *region.area.shape]
         if with_bands and self.channel_axis is not None:
             shape.insert(self.channel_axis, self.shape[2])
         return tuple(shape)
@@ -107,39 +116,55 @@ class Source:
             return piece
         return piece[..., 0] if self.channel_axis is None else np.moveaxis(piece, 2, self._band_position)
 
-    def pieces(self, plane: PlaneIndex, window: Window) -> tuple[Any, Any]:
+    def pieces(self, slab: Slab, window: Window) -> tuple[Any, Any]:
         """Return a window of the array and of the mask, which are still lazy if those are."""
-        data = self.cube[self.index(plane, window.slices, True)]
+        data = self.cube[self.index(slab.slices, window.slices, True)]
         if self.mask is None:
             return data, None
         with_bands = tuple(self.mask.shape) == tuple(self.cube.shape)
-        index = self.index(plane if len(self.mask.shape) > 2 else (), window.slices, with_bands)
-        return data, self.mask[index]
+        return data, self.mask[
+            self.index(slab.slices if len(self.mask.shape) > 2 else (), window.slices, with_bands)
+        ]
 
-    def block(self, data: Any, mask: Any, window: Window) -> Block:
+    def block(self, data: Any, mask: Any, slab: Slab, window: Window) -> Block:
         """Return the block for what `pieces` gave."""
-        data = self.bands_last(_loaded(data))
-        excluded = None if mask is None else self.bands_last(np.asarray(_loaded(mask)) != 0)
+
+        def bands_last(piece: np.ndarray) -> np.ndarray:
+            with_bands = self.channel_axis is not None and piece.ndim == len(self.cube.shape)
+            return np.moveaxis(piece, self.channel_axis or 0, -1) if with_bands else piece[..., None]
+
+        data, excluded = bands_last(_loaded(data)), None
+        if mask is not None:
+            excluded = bands_last(np.asarray(_loaded(mask)) != 0)
+            excluded = np.broadcast_to(excluded, data.shape[:-1] + excluded.shape[-1:])
         if np.ma.is_masked(data):
-            excluded = data.mask if excluded is None else data.mask | excluded
-        return Block(np.asarray(data), excluded, self.nodata, window)
+            excluded = np.ma.getmaskarray(data) | (False if excluded is None else excluded)
+        return Block(np.asarray(data), excluded, self.nodata, window, slab)
+
+    def read_slab(self, slab: Slab, window: Window) -> Block:
+        return self.block(*self.pieces(slab, window), slab, window)
 
     def read(self, plane: PlaneIndex, window: Window) -> Block:
-        return self.block(*self.pieces(plane, window), window)
+        return self.read_slab(Slab.around([plane]), window).plane(plane)
 
-    def select(self, window: tuple[slice, slice] | None) -> Window:
-        """Return the area that the user's `window` names."""
+    def select(self, window: tuple[slice, ...] | None) -> Region:
+        """Return the region that the user's `window` names."""
         if window is None:
-            return self.area
+            return Region(self.slab, self.area)
         try:
-            rows, columns = (part.indices(size) for part, size in zip(window, self.shape[:2], strict=True))
+            slices = (slice(None),) * len(self.slab) + tuple(window) if len(window) == 2 else window
+            *planes, rows, columns = ranges = [
+                range(*part.indices(size)) for part, size in zip(slices, self.pixel_shape, strict=True)
+            ]
         except (TypeError, ValueError, AttributeError):
-            raise InputError(f"window must be two slices, of rows and of columns, not {window!r}.") from None
-        area = Window(*rows[:2], *columns[:2])
-        if rows[2] != 1 or columns[2] != 1 or not area.pixels:
-            size = f"{self.shape[0]} x {self.shape[1]}"
+            more = ", which may follow one for each of the stack's other axes" if self.slab else ""
+            raise InputError(
+                f"window must be two slices, of rows and of columns{more}, not {window!r}."
+            ) from None
+        if not all(each and each.step == 1 for each in ranges):
+            size = " x ".join(map(str, self.pixel_shape[-len(window) :]))
             raise InputError(f"window must cover some of the {size} pixels, with no step, not {window!r}.")
-        return area
+        return Region(Slab(planes), Window(rows.start, rows.stop, columns.start, columns.stop))
 
     @property
     def _band_position(self) -> int:

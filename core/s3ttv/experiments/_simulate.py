@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._grid import Slab
 from .._run import Run
 from .._scene.block import off_nodata
 from .._scene.source import Source
@@ -122,8 +123,9 @@ def add_noise(clean: Source, target: Any, parameters: dict[str, Any], run: Run) 
         if window.top == 0:
             offsets = mixture.stripe_intensity * for_stripes.uniform(-1, 1, lines)
             offsets[for_stripes.random(lines) >= mixture.stripe_rate] = 0
-        data, mask = clean.pieces(plane, window)
-        block = clean.block(data, mask, window)
+        slab = Slab.around([plane])
+        data, mask = clean.pieces(slab, window)
+        block = clean.block(data, mask, slab, window).plane(plane)
         noisy = values_of(clean, block).astype(clean.result_dtype, copy=False)
         missing = np.isnan(noisy)
         noisy += offsets if vertical else offsets[window.top : window.bottom]
@@ -137,7 +139,7 @@ def add_noise(clean: Source, target: Any, parameters: dict[str, Any], run: Run) 
         np.copyto(noisy, block.data, where=missing)
         result = clean.in_user_order(noisy)
         if np.ma.isMaskedArray(data):
-            result = np.ma.array(result, mask=data.mask)
+            result = np.ma.array(result, mask=np.ma.getmaskarray(data).reshape(result.shape))
         target[clean.index(plane, window.slices, with_bands=True)] = result
 
 

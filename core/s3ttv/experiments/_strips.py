@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._errors import InputError
-from .._grid import Window
+from .._grid import PlaneIndex, Window
 from .._run import Run
-from .._scene.source import Block, PlaneIndex, Source
+from .._scene.source import Block, Source
 
 STRIP_SAMPLES = 2**23  # 32 MB as float32: a few copies of a strip fit in any machine's memory.
 

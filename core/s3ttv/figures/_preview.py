@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._grid import Window
+from .._grid import PlaneIndex, Slab, Window
 from .._report import Report
-from .._scene.source import PlaneIndex, Source
+from .._scene.source import Source
 
 # Noise and stripes show only at full resolution, so a larger scene is cropped, not shrunk.
 LARGEST_SIDE = 400
@@ -58,10 +58,17 @@ def middle_plane(image: Source) -> PlaneIndex:
 
 def sample(image: Source, window: Window, band: int | None = None) -> np.ndarray:
     """Return one band of a window, or all of them, with NaN at the missing samples."""
-    index = list(image.index(middle_plane(image), window.slices, with_bands=True))
+    plane = middle_plane(image)
+    slab = Slab.around([plane])
+    index = list(image.index(slab.slices, window.slices, with_bands=True))
     if band is not None and image.channel_axis is not None:
         index[image.channel_axis] = slice(band, band + 1)
-    values = image.block(image.cube[tuple(index)], None, window).values(window).astype(np.float64)
+    values = (
+        image.block(image.cube[tuple(index)], None, slab, window)
+        .plane(plane)
+        .values(window)
+        .astype(np.float64)
+    )
     return values if band is None else values[..., 0]
 
 

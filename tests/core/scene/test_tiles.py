@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import s3ttv
-from s3ttv._scene.layout import fast_cells
+from s3ttv._grid import cut
+from s3ttv._scene.layout import cell_shape
 from s3ttv._scene.source import Source
 from s3ttv.options import Options
 
@@ -36,7 +37,8 @@ class Stored:
 
 
 def small_cells(cube):
-    return fast_cells(Source.of(cube, -1, None, None, ()), Options(max_memory=16))
+    source = Source.of(cube, -1, None, None, ())
+    return cut(source.area, cell_shape(source, Options(max_memory=16)).side)
 
 
 def test_tiles_lose_nothing_and_leave_no_seam(large, large_clean, tiled):

@@ -1,113 +1,147 @@
-"""A profile of line means, and the comparisons between its lines that every kind of stripe needs."""
+"""The lines that stripes lie on, and the table of a scene's means along them."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from .. import robust
-from ..moments import invert
-from ..subspace import Subspace
-from .dead import in_most_bands
-from .profiles import SHORTEST_SEGMENT, Profile
+from ..._grid import Window
+from ..._kernels.lines import sum_by_bin
+from ..arrays import median, running_median
 
-FULL_ENOUGH = 0.6  # Of the usual pixels. A segment with more holes covers other ground than its neighbours.
-FEWEST_SEGMENTS = 3  # Two cannot outvote an object.
-FEWEST_LINES = 8  # Fewer show no usual difference to compare a stripe with.
-MANY_LINES = 32  # Enough to measure what is usual among them.
-NEARBY = 15  # The lines that make up a line's wider surroundings: more than twice a cluster of stripes.
-MIDMEAN_VARIANCE = 1.2  # That of normal values' midmean, over that of their mean.
-RESOLVED = 1e-5  # The least share of a band's variance that a float32 precision matrix still holds.
+SHORTEST_SEGMENT = 6  # In pixels.
+SEGMENTS = (8, 32)  # Enough to tell a stripe from an object, and the most that still gain anything.
+TABLE_VALUES = 2_000_000  # Between those, as many as keep the table to this size.
+COVERED = 0.6  # A segment with a smaller share of its pixels would show the scene's slope along the line.
+DEAD = 0.01  # A line that varies by less than this share of the lines around it is dead.
 
 
 @dataclass(frozen=True)
 class Lines:
-    """A profile in noise levels, NaN where it is empty."""
+    """Parallel lines through an image of `shape`, which run nearer to its `axis` than to the other.
 
-    means: np.ndarray  # (segments, lines, bands)
-    weight: np.ndarray  # (lines, 1): the root of the line's share of a full line's pixels.
-    pixels: float  # In a full line.
-    sides: np.ndarray  # (4, segments, lines): the lines before and after each, and then the next two.
-    basis: np.ndarray  # (bands, components): the scene's spectra, orthonormal.
+    A pixel lies on the line ``floor((across + slope * along) / pitch + phase)``, counted from the lowest.
+    """
+
+    shape: tuple[int, int]
+    axis: int
+    slope: float = 0.0
+    phase: float = 0.5
+    pitch: float = 1.0
 
     @classmethod
-    def of(cls, profile: Profile, dead: np.ndarray, scene: Subspace) -> Lines | None:
-        """Return the profile's lines without the `dead` ones, or None if too few are long enough."""
-        counts = profile.counts
-        if not counts.any():
-            return None
-        valid = counts >= FULL_ENOUGH * np.median(counts[counts > 0])
-        valid &= (valid.sum(axis=0) >= FEWEST_SEGMENTS) & ~in_most_bands(dead)
-        pixels = (counts * valid).sum(axis=0)
-        if np.count_nonzero(pixels) < FEWEST_LINES or pixels.max() < FEWEST_SEGMENTS * SHORTEST_SEGMENT:
-            return None
-        means = profile.sums / np.where(valid, counts, np.nan).astype(np.float32)[..., None] / scene.noise
-        full = float(np.median(pixels[pixels > 0]))
-        weight = np.sqrt(np.where(pixels, pixels / full, np.nan)).astype(np.float32)[:, None]
-        lines = cls(means, weight, full, _sides(valid), scene.analysis * scene.noise[:, None])
-        if dead.any():
-            np.copyto(means, lines.between(means), where=dead)
-        return lines
+    def at(cls, shape: tuple[int, int], angle: float) -> Lines:
+        """Return the lines at so many degrees from vertical."""
+        axis = int(abs(angle) > 45)
+        return cls(shape, axis, math.tan(math.radians(math.copysign(90, angle) - angle if axis else angle)))
 
     @property
-    def bands(self) -> int:
-        return self.means.shape[2]
+    def angle(self) -> float:
+        tilt = math.degrees(math.atan(self.slope))
+        return math.copysign(90, tilt) - tilt if self.axis else tilt
 
     @property
-    def present(self) -> np.ndarray:
-        return ~np.isnan(self.weight[:, 0])
+    def step(self) -> tuple[int, int]:
+        """The few rows and columns by which a pixel most nearly stays on its line."""
+        along = min(range(2, 8), key=lambda lag: abs(lag * self.slope - round(lag * self.slope)))
+        across = -round(along * self.slope)
+        return (across, along) if self.axis else (along, across)
 
-    def beside(self, values: np.ndarray, side: int) -> np.ndarray:
-        return values[np.arange(len(values))[:, None], self.sides[side, : len(values)]]
+    @property
+    def length(self) -> int:
+        return self.shape[self.axis]
 
-    def between(self, values: np.ndarray) -> np.ndarray:
-        """Return the median of the four lines around each."""
-        a, b, c, d = (self.beside(values, side) for side in range(4))
-        low = np.maximum(np.minimum(a, b), np.minimum(c, d))
-        high = np.minimum(np.maximum(a, b), np.maximum(c, d))
-        return (low + high) / 2
+    @property
+    def count(self) -> int:
+        return int(np.ptp(self._corners())) + 1
 
-    def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the scene's components, and the rest. Medians of each leave spectra in their subspace."""
-        components = values @ self.basis
-        return components, values - components @ self.basis.T
+    def segments(self, bands: int) -> int:
+        wanted = int(np.clip(TABLE_VALUES // (self.count * bands), *SEGMENTS))
+        return min(max(self.length // SHORTEST_SEGMENT, SEGMENTS[0]), wanted, self.length)
 
-    def expected(self, clean: np.ndarray) -> np.ndarray:
-        """Return what each segment should be, going by the `clean` lines around it."""
-        # The rest holds little of the scene, so it can be judged against many lines: a cluster of
-        # stripes then cannot outvote its clean neighbours.
-        rest = self.split(robust.mean(clean))[1]
-        rest[self.present] = robust.running_median(rest[self.present], NEARBY, axis=0)
-        return self.between(clean @ self.basis) @ self.basis.T + rest
+    def through(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the line through each pixel."""
+        return self._number(rows, columns) - self._corners().min()
 
-    def along(self, contrast: np.ndarray) -> np.ndarray:
-        """Return what most segments of each line agree on."""
-        components, rest = self.split(contrast)
-        return robust.midmean(components) @ self.basis.T + robust.midmean(rest)
+    def over(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """Return, for a window's pixels in order, the line and how far along it they are, from 0 to 1."""
+        grid = np.ogrid[window.slices]
+        along = np.broadcast_to((grid[self.axis] + 0.5) / self.length, window.shape)
+        return self.through(*grid).ravel(), along.astype(np.float32).ravel()
 
-    def precision(self, contrast: np.ndarray) -> np.ndarray:
-        """Return the inverse covariance of a full line's `contrast`, which must hold no strong stripes."""
-        components, rest = self.split(contrast * self.weight)
-        own = np.maximum(robust.spread(rest) ** 2, MIDMEAN_VARIANCE / self.pixels)
-        scene = (self.basis * robust.spread(components)).astype(float)
-        own = np.maximum(own, RESOLVED * np.square(scene).sum(axis=1))
-        return np.ascontiguousarray(invert(np.diag(own) + scene @ scene.T), np.float32)
+    def _number(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        along, across = (columns, rows) if self.axis else (rows, columns)
+        return np.floor((across + self.slope * along) / self.pitch + self.phase).astype(np.int32)
+
+    def _corners(self) -> np.ndarray:
+        return self._number(np.array([[0], [self.shape[0] - 1]]), np.array([0, self.shape[1] - 1]))
 
 
-def prediction_errors(precision: np.ndarray) -> np.ndarray:
-    """Return the matrix from a spectrum to what the other bands do not predict of each."""
-    return precision / np.diag(precision)
+@dataclass(frozen=True)
+class Sums:
+    """The sums and counts of (segments, lines, bands) samples, in a table from the `first` segment and line on."""
+
+    sums: np.ndarray
+    counts: np.ndarray
+    first: tuple[int, int] = (0, 0)
+
+    @classmethod
+    def empty(cls, lines: Lines, bands: int) -> Sums:
+        return cls(*np.zeros((2, lines.segments(bands), lines.count, bands), np.float32))
+
+    @classmethod
+    def of(cls, values: np.ndarray, skipped: np.ndarray, window: Window, lines: Lines) -> Sums:
+        bands = values.shape[2]
+        line, along = lines.over(window)
+        segment = (along * lines.segments(bands)).astype(np.int32)
+        sums, counts = np.zeros((2, np.ptp(segment) + 1, np.ptp(line) + 1, bands), np.float32)
+        bins = (segment - segment.min()) * sums.shape[1] + line - line.min()
+        flat = values.reshape(-1, bands), skipped.reshape(-1, bands), bins.astype(np.int32)
+        sum_by_bin(*flat, sums.reshape(-1, bands), counts.reshape(-1, bands))
+        return cls(sums, counts, (segment.min(), line.min()))
+
+    def add(self, part: Sums) -> None:
+        place = tuple(
+            slice(start, start + size) for start, size in zip(part.first, part.sums.shape, strict=False)
+        )
+        self.sums[place] += part.sums
+        self.counts[place] += part.counts
+
+    def means(self) -> np.ndarray:
+        """Return the means, with NaN for segments that are not well covered."""
+        usual = np.quantile(
+            self.counts[..., 0] if self.counts.shape[2] == 1 else self.counts.max(axis=2), 0.9, axis=1
+        )
+        covered = self.counts >= np.maximum(COVERED * usual, 1)[:, None, None].astype(np.float32)
+        return self.sums / np.where(covered, self.counts, np.nan)
 
 
-def _sides(valid: np.ndarray) -> np.ndarray:
-    sides = np.tile(np.arange(valid.shape[1]), (4, len(valid), 1))
-    for segment, usable in enumerate(valid):
-        places = np.flatnonzero(usable)
-        order = np.arange(len(places))
-        for side, step in enumerate((-1, 1, -2, 2)):
-            # At an edge, two more lines of the other side stand in.
-            inside = (order + step >= 0) & (order + step < len(places))
-            partner = np.where(inside, order + step, order - step - 2 * np.sign(step))
-            sides[side, segment, places] = places[np.clip(partner, 0, len(places) - 1)]
-    return sides
+def dead_lines(means: np.ndarray) -> np.ndarray:
+    """Return the (lines, bands) that hold one value, while those around them change all along."""
+    steps = np.abs(np.diff(means, axis=0))
+    most, least = np.fmax.reduce(steps, axis=0), np.fmin.reduce(steps, axis=0)
+    if not (most < DEAD * median(most)).any():
+        return np.zeros(most.shape, bool)
+    usual = running_median(np.nan_to_num(median(steps)), 9)
+    lively = running_median(np.nan_to_num(least), 9) > 0
+    return (most < DEAD * usual) & lively & (np.count_nonzero(steps == steps, axis=0) >= SEGMENTS[0] // 2)
+
+
+def completed(means: np.ndarray) -> np.ndarray:
+    """Fill the gaps of a table so that they show no more than the rest of their lines and segments do."""
+    gaps = np.isnan(means)
+    if not gaps.any():
+        return means
+    # A line without any segment is like the one before it. Elsewhere, a step is the one that most segments take.
+    empty = gaps.all(axis=0)
+    if empty.any():
+        before = np.maximum.accumulate(np.where(empty, 0, np.arange(means.shape[1])[:, None]), axis=0)
+        means = np.take_along_axis(means, before[None], axis=1)
+    steps = np.diff(means, axis=1, prepend=means[:, :1])
+    unknown = np.isnan(steps)
+    some = unknown.any(axis=0)
+    steps[:, some] = np.where(unknown[:, some], median(steps[:, some]), steps[:, some])
+    table = np.cumsum(steps, axis=1, dtype=np.float32)
+    return table + median((means - table)[:, :: max(1, len(empty) // 32)].swapaxes(0, 1))[:, None]

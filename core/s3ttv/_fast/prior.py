@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._kernels.small_blocks import SIDE, clip_singular_values
-from ..._run import Run
-from .cosines import cosines
+from .._kernels.small_blocks import SIDE, clip_singular_values
+from .._run import Run
+from .arrays import cosines
 
-WEIGHT = 0.74 * SIDE  # The prior's weight, in noise levels. Noise's singular values grow with the side.
+WEIGHT = 1.62  # The prior's weight for one image, in noise levels.
+GROWTH = 0.13  # It grows with the components to this power, as the singular values of their noise do.
 TILINGS = 3  # Shifted diagonally, so that no block edge shows.
 PENALTY = 0.22  # ADMM's. A small one makes the most of few iterations.
-ITERATIONS = 4  # The estimate only guides the Wiener filter, and twice as many gain under 0.05 dB.
+ITERATIONS = 3  # The estimate only guides the Wiener filter, and twice as many gain under 0.05 dB.
 BALANCE = 0.1  # Gradients are divided by their signal's variance to this power, so that none drowns the rest.
 NOISE_SHARE = 0.9  # Of the unit noise, taken from an eigenvalue to give that variance: all could leave zero.
 
 
 def nuclear_norm_estimate(
-    images: np.ndarray, level: np.ndarray, eigenvalues: np.ndarray, origin: tuple[int, int], run: Run
+    images: np.ndarray, level: np.ndarray, variances: np.ndarray, corner: tuple[int, ...], run: Run
 ) -> np.ndarray:
     """Minimise ``|u - images|^2 / 2 + WEIGHT * level * (mean over tilings of the blocks' nuclear norms)``.
 
@@ -27,21 +28,23 @@ def nuclear_norm_estimate(
         y_new = clip_singular_values(G u + y)
         u = (1 + PENALTY * TILINGS * G'G)^-1 (images + PENALTY * G' sum(G u + y - 2 * y_new))
 
-    `images` are (components, rows, columns). `origin` is their place in the scene, which fixes the blocks so
-    that adjacent cells agree.
+    `images` are (rows, columns, components), with these `variances`.
     """
+    images = np.ascontiguousarray(np.moveaxis(images, 2, 0))
     count, rows, columns = images.shape
-    weights = ((eigenvalues - NOISE_SHARE) ** -BALANCE).astype(np.float32)[:, None, None]
+    weights = ((variances - NOISE_SHARE) ** -BALANCE).astype(np.float32)[:, None, None]
+    if count == 1:
+        weights[:] = 1
     down, across = cosines(rows), cosines(columns)
     laplacian = np.add.outer(*(2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in (rows, columns)))
     inverse = 1 / (1 + PENALTY * TILINGS * weights**2 * laplacian.astype(np.float32))
-    limit = np.ascontiguousarray(level * (WEIGHT / TILINGS / PENALTY), np.float32)
+    limit = np.ascontiguousarray(level * (WEIGHT * count**GROWTH / TILINGS / PENALTY), np.float32)
     duals = np.zeros((TILINGS, 2, count, rows, columns), np.float32)
     gradient = np.zeros_like(duals[0])
 
     def update(tiling: int) -> np.ndarray:
         field = gradient + duals[tiling]
-        top, left = ((start + tiling) % SIDE for start in origin)
+        top, left = ((start + tiling) % SIDE for start in corner)
         shape = (2 * count, rows, columns)
         clip_singular_values(field.reshape(shape), limit, top, left, duals[tiling].reshape(shape))
         field -= duals[tiling]
@@ -62,4 +65,4 @@ def nuclear_norm_estimate(
         adjoint[:, :, 1:] += target[1, :, :, :-1]
         right_side = images + PENALTY * weights * adjoint
         estimate = down.T @ (down @ right_side @ across.T * inverse) @ across
-    return estimate
+    return np.moveaxis(estimate, 0, 2)

@@ -1,0 +1,110 @@
+"""Give back what the filters took that was not noise, and shrink the rest rather than drop it.
+
+A rare spectrum adds too little to the covariance to earn a component, and too little to a patch to pass its
+filter. So the residual is tested against the noise in boxes of 1 to 16 pixels by 1 to 32 bands, and in whole
+spectra. What is significant is given back, and so is a share of all else.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from .._kernels.boxes import blend_doubled, mark_boxes
+from .components import Components
+from .noise import Noise
+
+# A false alarm gives back noise, so they are held to about 1 % of the error that the components leave. That takes
+SIGNIFICANT = 4.9  # so many standard deviations where there is one test for each pixel of each component.
+ALWAYS = 5.3  # However many tests there are, a feature this strong is never dropped.
+LONGEST_RUN = 32  # In bands.
+WIDEST_SQUARE = 16  # In pixels.
+
+# The more components a scene has for the root of its bands, the more lie hidden just under the noise, and the
+# less a little noise costs beside theirs. From this many on,
+RICH = 2.0
+KEPT = 0.25  # the residual keeps this share of itself, and all of its means over
+SMOOTH_SQUARE = 4  # squares of this side. Both shares fall with the square of that number.
+LEAST_KEPT = 0.01  # So much keeps the covariance at full rank.
+
+
+def give_back(
+    clean: np.ndarray,
+    values: np.ndarray,
+    measured: np.ndarray,
+    inside: tuple[slice, slice],
+    components: Components,
+    noise: Noise,
+) -> None:
+    """Add to a (rows, columns, bands) `clean` image what it should keep of the `measured` `values`.
+
+    Photon counts keep their total `inside` the halo.
+    """
+    level = noise.levels if noise.slopes is None else noise.tail_level(clean) * noise.levels
+    scores = values - clean
+    if not measured.all():
+        scores *= measured
+    total = None if noise.slopes is None else scores[inside].sum(axis=0).sum(axis=0)
+    scores /= level
+
+    bands = len(noise.levels)
+    richness = min(np.sum(1 - 1 / components.variances) / np.sqrt(bands) / RICH, 1) ** 2
+    share = richness * min(4 * (1 - components.rank / bands), 1)
+    _shrink(scores, 1, {1: max(KEPT * share, LEAST_KEPT), SMOOTH_SQUARE: share}, components.rank, noise)
+    scores *= level
+    if total is not None:  # Photon noise is lopsided, so what was removed of it does not sum to zero.
+        scores += (total - scores[inside].sum(axis=0).sum(axis=0)) / np.maximum(
+            measured[inside].sum(axis=0, dtype=np.float32).sum(axis=0), 1
+        )
+    clean += scores
+
+
+def _shrink(scores: np.ndarray, side: int, shares: dict[int, float], rank: int, noise: Noise) -> None:
+    """Leave what is significant of means over squares of `side` pixels, and their share of the rest."""
+    pixels, spectra = _take_significant(scores, side, rank, noise)
+    rows, columns, bands = scores.shape
+    coarse = np.zeros((-(-rows // 2), -(-columns // 2), bands), np.float32)
+    if 2 * side < WIDEST_SQUARE and min(rows, columns) > 1:
+        pairs = scores[::2].copy()
+        pairs[: rows // 2] += scores[1::2]
+        coarse += pairs[:, ::2]
+        coarse[:, : columns // 2] += pairs[:, 1::2]
+        coarse /= 4
+        _shrink(coarse, 2 * side, shares, rank, noise)
+    blend_doubled(scores, coarse, shares.get(side, 0.0))
+    scores[pixels] += spectra
+
+
+def _take_significant(
+    scores: np.ndarray, side: int, rank: int, noise: Noise
+) -> tuple[np.ndarray, np.ndarray]:
+    """Take out what noise cannot explain in means over `side` pixels. Return its pixels and their spectra."""
+    bands = scores.shape[2]
+    runs = 2 ** np.arange(int(np.log2(min(bands, LONGEST_RUN))) + 1)
+    lags = np.ones(1) if noise.between_bands is None else noise.between_bands.mean(axis=1)
+    both_ways = np.where(np.arange(len(lags)), 2, 1)
+    run_spreads = np.sqrt(np.maximum(runs[:, None] - np.arange(len(lags)), 0) @ (both_ways * lags))
+    # After Wilson and Hilferty, the cube root of a chi-squared is nearly normal, with this variance.
+    scatter = 2 * (both_ways @ np.square(lags)) / (9 * bands)
+
+    pixels, marks, share = (
+        np.zeros(scores.shape[:2], bool),
+        np.zeros(scores.shape, bool),
+        np.zeros(scores.shape[:2]),
+    )
+    for square in (1, 2) if side == 1 else (2,):
+        tests = len(runs) * bands / rank / (side * square) ** 2
+        limit = min(np.sqrt(SIGNIFICANT**2 + 2 * np.log(tests)), ALWAYS)
+        spread, energy = (
+            noise.between_pixels.sum_spread(side * square) / side**2,
+            np.zeros(pixels.shape, np.float32),
+        )
+        mark_boxes(scores, square, (limit * spread * run_spreads).astype(np.float32), energy, pixels, marks)
+        energy /= spread**2 * bands
+        loud = energy > (1 - scatter + limit * np.sqrt(scatter)) ** 3
+        if loud.any():  # The whole spectrum is unlike the scene's, and is kept by its Wiener gain.
+            share = np.maximum(share, ndimage.maximum_filter(loud * (1 - 1 / np.maximum(energy, 1)), square))
+    pixels |= share > 0
+    spectra = scores[pixels] * np.maximum(marks[pixels], share[pixels][:, None], dtype=np.float32)
+    scores[pixels] -= spectra
+    return pixels, spectra

@@ -1,0 +1,206 @@
+"""Estimate a plane's stripes, in one pass over it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..._grid import Window
+from ..._run import Run
+from ...options import Options
+from ..arrays import cosines, despiked, lattice, times
+from ..components import leading_vectors
+from ..noise import NEGLIGIBLE, Noise
+from ..sampling import Plane, Sample
+from ..units import Units
+from .dense import Roughness, dense_stripes
+from .direction import find_slant
+from .lines import Lines, Sums, completed, dead_lines
+from .pattern import Pattern, Stripes, saturated
+from .periodic import detector_count, detector_stripes, period_of
+from .sparse import FEWEST, sparse_stripes
+
+FEWEST_LINES = 12  # Fewer do not show what an ordinary line is like.
+LAG = 3  # In pixels: differences over so many show the scene's components, and no stripe along them.
+ENTRIES_PER_COMPONENT = 16  # With fewer, components would fit the scene's modes but not the stripes' one.
+SMOOTH_BANDS = 12  # A spectrum is smooth if it turns no more than once in so many bands.
+MOST_GAIN = 0.3
+
+
+@dataclass(frozen=True)
+class StripeSearch:
+    """The `directions` to look along, each with the scene's whitened components as its stripes leave them."""
+
+    directions: tuple[tuple[Lines, np.ndarray], ...]
+    named: bool  # By the user, who has seen the stripes.
+    units: Units
+    noise: Noise
+    margins: np.ndarray | None  # Those of the spikes, which are left out of the sums,
+    limits: np.ndarray | None  # as are the areas that are clipped at these.
+
+    def find(self, plane: Plane, run: Run) -> Stripes:
+        if not self.directions:
+            return Stripes()
+
+        def sums(raw: np.ndarray, window: Window, _: Run) -> list[Sums]:
+            values = self.units.load(raw)[0]
+            spikes = np.isnan(values) if self.margins is None else despiked(values, self.margins)[1]
+            if (flat := saturated(values, self.limits)) is not None:
+                spikes |= flat
+            return [Sums.of(values, spikes, window, lines) for lines, _ in self.directions]
+
+        totals = [Sums.empty(lines, len(self.units.live)) for lines, _ in self.directions]
+        for _, parts in plane.scan(sums, self.units.live, run.stage(0, 0.6)):
+            for total, part in zip(totals, parts, strict=True):
+                total.add(part)
+        found = run.map(
+            lambda each: self._estimate(each[0].means(), *each[1]), zip(totals, self.directions, strict=True)
+        )
+        return Stripes(
+            tuple(each for each in found if isinstance(each, Pattern)),
+            tuple(each for each in found if isinstance(each, Lines)),
+            self.limits,
+        )
+
+    def _estimate(self, means: np.ndarray, lines: Lines, basis: np.ndarray) -> Pattern | Lines | None:
+        """Return the stripes in a table of means, or its `lines` if it has some that may be the scene's."""
+        dead = dead_lines(means)
+        means[:, dead] = np.nan
+        gaps = np.isnan(means)
+        known = gaps.mean(axis=2) < 0.5
+        if np.count_nonzero(known.sum(axis=0) >= 4) < FEWEST_LINES:
+            return None
+        unit = np.maximum(self.noise.levels, NEGLIGIBLE) * np.float32(
+            np.sqrt(self.noise.between_pixels.line_power(lines.axis) * len(means) / lines.length)
+        )
+        table = completed(means)
+        # A line of few photons has a long tail.
+        levels = np.sqrt(
+            np.maximum(self.noise.relative_variance(table.mean(axis=0)), 1)
+        ) + 2 * self.noise.quanta / np.sqrt(lines.length)
+        table /= unit
+        flat = (self.units.scale.min() / self.units.scale / unit).astype(np.float32)
+
+        sparse = sparse_stripes(table, known, basis, flat, levels, self.named)
+        offsets, factors = sparse.offsets * ~gaps.all(axis=0), 1 / (1 + sparse.gains)
+        table = (table - offsets) * factors
+        channels = _channels(table, basis)
+        roughness, detectors = Roughness.of(channels, known), detector_count(channels)
+        dense, period = bool(detectors) or roughness.striped(basis.shape[1], named=False)[0].any(), None
+        few = np.count_nonzero(offsets.any(axis=(0, 2))) < FEWEST
+        evident = dense or not (self.named and few) or roughness.shows_lines
+        if dense or (self.named and (few or roughness.shows_lines)):
+            more, gains = _dense(table, known, lines.count / lines.length, detectors, self.named)
+            offsets, factors, period = (
+                offsets + more / factors,
+                factors / (1 + gains),
+                detectors or period_of(more),
+            )
+        elif not (dead.any() or offsets.any()):
+            return lines if sparse.doubted or roughness.shows_lines else None
+        offsets = offsets[:1] if np.allclose(offsets, offsets[0], 1e-5, 1e-3) else offsets
+        return Pattern(
+            lines,
+            (offsets * unit).astype(np.float32),
+            np.where(dead, np.nan, factors).astype(np.float32),
+            period,
+            bool(evident),
+        )
+
+
+def plan_search(
+    sample: Sample, units: Units, noise: Noise, margins: np.ndarray | None, options: Options, run: Run
+) -> StripeSearch:
+    """Choose the directions that the options name, or else the two axes and any slant that the sample shows."""
+    shape, angle = sample[0].plane.shape[:2], options.stripe_angle
+    axes = {"vertical": [0], "horizontal": [1], "none": []}.get(options.stripes, [0, 1])
+    if angle is not None:
+        axes = [] if angle % 90 else [int(angle != 0)]
+    directions = []
+    if options.stripes != "none" and min(shape) >= FEWEST_LINES:
+        basis = _scene_basis(sample, noise, [(LAG, 0), (0, LAG)], run)
+        directions = [(Lines(shape, axis), basis) for axis in axes]
+        slant = (
+            find_slant(sample, units, basis, noise.levels, angle)
+            if len(axes) != 1 and options.stripes == "auto"
+            else None
+        )
+        if slant is not None:
+            directions.append((slant, _scene_basis(sample, noise, [slant.step], run)))
+    return StripeSearch(
+        tuple(directions),
+        options.stripes != "auto" or angle is not None,
+        units,
+        noise,
+        margins,
+        _limits(sample),
+    )
+
+
+def _limits(sample: Sample) -> np.ndarray | None:
+    """Return each band's lowest and highest value where it has small areas of them, and NaN elsewhere."""
+    pixels = lattice([piece.values for piece in sample], 2000)
+    limits = np.array([np.fmin.reduce(pixels), np.fmax.reduce(pixels)])
+    # A commoner value is the dark ground of photon counts, whose stripes are measured with it.
+    shares = (pixels == limits[:, None]).mean(axis=1)
+    clipped = (shares > 2.5 / len(pixels)) & (shares < np.array([[0.05], [0.5]]))
+    return np.where(clipped, limits, np.nan) if clipped.any() else None
+
+
+def _scene_basis(sample: Sample, noise: Noise, steps: list[tuple[int, int]], run: Run) -> np.ndarray:
+    """Return the whitened components of the differences over these `steps` in turn."""
+    found = []
+    for piece in sample:
+        cube, known = piece.cube, piece.measured
+        for step in steps:
+            first, second = (
+                tuple(slice(max(sign * each, 0), min(sign * each, 0) or None) for each in step)
+                for sign in (1, -1)
+            )
+            cube, known = cube[first] - cube[second], known[first] & known[second]
+        cube *= known
+        found.append(cube.reshape(-1, cube.shape[2]) if known.any(axis=2).all() else cube[known.any(axis=2)])
+    white = np.concatenate(found) / (
+        np.maximum(noise.levels, NEGLIGIBLE) * np.float32(np.sqrt(2 ** len(steps)))
+    )
+    return leading_vectors(white, len(white) / 1.5 ** len(steps) / noise.between_pixels.peak_power, run)
+
+
+def _dense(
+    table: np.ndarray, known: np.ndarray, aspect: float, detectors: int | None, named: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the offsets and the gains of stripes on most lines."""
+    level = table.mean(axis=0)
+    contrast = table - level
+    basis = leading_vectors(contrast[known], known.sum() / 2, Run())[
+        :, : max(known.sum() // ENTRIES_PER_COMPONENT, 1)
+    ]
+    # What changes only across the lines shows in no contrast. If it is the scene, its spectrum is smooth.
+    smooth = cosines(len(basis))[: min(len(basis) // SMOOTH_BANDS, (len(basis) - basis.shape[1]) // 2)]
+    basis = np.linalg.qr(np.hstack([basis, smooth.T]))[0]
+    rank = basis.shape[1]
+
+    def stripes(table: np.ndarray, named: bool, modes: int | None) -> np.ndarray:
+        channels = _channels(table, basis)
+        found = detector_stripes(channels, known, detectors) if detectors else np.float32(0)
+        channels -= found
+        striped = Roughness.of(channels, known).striped(rank, named)[:modes]
+        found = found + dense_stripes(channels, known, striped, rank, aspect, named)
+        images, rest = found[..., :rank], found[..., rank:]
+        return times(images - times(rest, basis), basis.T) + rest if rest.size else times(images, basis.T)
+
+    # A gain changes a line's contrast, so it is an offset in the table of squares. Where a line has little
+    # contrast, it says little about its gain.
+    power = np.square(contrast)
+    usual, local = power.mean(axis=(0, 1)) + 1, ndimage.uniform_filter1d(power.mean(axis=0), 15, axis=0)
+    changes = stripes(power / (2 * np.sqrt(usual)), False, 1)[0] * np.sqrt(usual)
+    gains = np.clip(changes * local / np.square(local + 1 + usual / 20), -MOST_GAIN, MOST_GAIN)
+    return stripes(level + contrast / (1 + gains), named, None) * (1 + gains) - gains * level, gains
+
+
+def _channels(table: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Return a table's components, followed by what they leave of each band, if anything."""
+    images = times(table, basis)
+    return images if images.shape == table.shape else np.dstack([images, table - times(images, basis.T)])

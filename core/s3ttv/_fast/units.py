@@ -1,0 +1,166 @@
+"""From the data's units to bands of unit scale, and the exact values that mark blank areas or impulses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage, special
+
+from .._kernels.loading import blank_lone_marks, scale_and_mark
+from .arrays import lattice, neighbours_median, quantile, spread
+
+WILD = 1e5  # In band scales. Farther values would swamp float32 sums, so they are left as they are.
+FARTHEST_RESULT = 10 * WILD  # Filters overshoot their input, but not by this much.
+SCALE_PIXELS = 500  # A band's scale need only be rough.
+SCALE_QUANTILES = (0.1, 0.5, 0.9)  # Of its low end, centre and high end: clear of impulses.
+
+BLANK_SIDE = 5  # A blank area this wide is a collar or a burnt-out highlight, not a dropped line.
+STRAY_SHARE = 0.1  # A value that so many of the other pixels have is the dark level of a photon count.
+
+MOST_STUCK = 3  # Salt, pepper and zero.
+COUNTED_SAMPLES = 100_000  # A rate of 0.1 % then makes a clear pile in the histogram.
+PILE_UP = 4  # How many times commoner than the values near it a stuck one is.
+LARGEST_SHARE = 0.25  # A commoner value is the scene's ground.
+CLUSTER = 4  # With so many equal neighbours, a stuck value belongs to the scene.
+BY_CHANCE = 1e-6  # And so it does in a pixel that has it in more bands than are this likely.
+
+
+@dataclass(frozen=True)
+class Units:
+    """Which bands are worked on, and how their values are read."""
+
+    live: np.ndarray
+    centre: np.ndarray
+    scale: np.ndarray
+    fill: float | None  # The value of blank areas that no nodata value declares.
+    stuck: tuple[float, ...] = ()  # The values that only impulses take, such as those of salt and pepper.
+    stuck_rate: float = 0.0
+
+    def live_bands(self, raw: np.ndarray) -> np.ndarray:
+        return raw if len(self.live) == raw.shape[2] else raw.take(self.live, axis=2)
+
+    def load(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the live bands `raw` as scaled float32, and where they are absent: missing, blank or wild.
+
+        Those samples are NaN, and so are the stuck ones.
+        """
+        rows, columns, bands = raw.shape
+        values = np.empty(raw.shape, np.float32)
+        marks = np.zeros((rows + 2, columns + 2, bands), np.uint8)
+        flat_values, flat_marks = values.reshape(rows, -1), marks.reshape(rows + 2, -1)
+        centre, factor = (np.tile(each.astype(raw.dtype), columns) for each in (self.centre, 1 / self.scale))
+        stuck = np.array([*self.stuck, *[np.nan] * MOST_STUCK][:MOST_STUCK], raw.dtype)
+        for row in range(rows):
+            samples = raw[row].ravel().view()
+            samples.flags.writeable = False  # Writable arrays would need a compilation of their own.
+            scale_and_mark(
+                samples, centre, factor, WILD, stuck, flat_values[row], flat_marks[row + 1, bands:]
+            )
+        if self.fill is not None:
+            values[blank_areas(raw, self.fill)] = np.nan
+        absent = np.isnan(values)
+        if self.stuck:
+            likely = np.count_nonzero(special.bdtrc(np.arange(bands), bands, self.stuck_rate) > BY_CHANCE)
+            marks[(marks > 0).view(np.uint8).sum(axis=2, dtype=np.uint16) > likely] = 0
+            blank_lone_marks(flat_marks, CLUSTER, flat_values)
+        return values, absent
+
+    def unscaled(self, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """Return scaled `values`, which are taken over, in the data's units."""
+        image = values.astype(dtype, copy=False)
+        with np.errstate(over="ignore"):
+            image *= self.scale.astype(dtype)
+            image += self.centre.astype(dtype)
+            may_overflow = np.max(np.abs(self.centre) + FARTHEST_RESULT * self.scale) > np.finfo(dtype).max
+        return np.nan_to_num(image) if may_overflow else image
+
+
+def fit_units(windows: Sequence[np.ndarray], bad_bands: Sequence[int], impulses: bool) -> Units | None:
+    """Learn the units from windows that are NaN where missing. Return None if no band varies."""
+    fill = _fill_value(windows)
+    if fill is not None:
+        windows = [np.where(blank_areas(raw, fill)[..., None], np.nan, raw) for raw in windows]
+    low, high = (
+        pick.reduce([pick.reduce(pick.reduce(raw)) for raw in windows]).astype(float)
+        for pick in (np.fmin, np.fmax)
+    )
+    live = np.setdiff1d(np.flatnonzero(high > low), np.asarray(bad_bands, int))
+    if not live.size:
+        return None
+    spectra, low, high = lattice(windows, SCALE_PIXELS)[:, live], low[live], high[live]
+    first, centre, last = quantile(spectra.astype(float), np.array(SCALE_QUANTILES)[:, None])
+    scale = np.where(last > first, last / 2 - first / 2, high / 2 - low / 2)  # A difference could overflow.
+    # Both must survive the cast to the data's own type.
+    centre, scale = np.clip(centre, low, high), np.maximum(scale, np.finfo(spectra.dtype).tiny)
+    units = Units(live, *(each.astype(spectra.dtype).astype(float) for each in (centre, scale)), fill)
+    return _with_stuck_values(units, [units.live_bands(raw) for raw in windows]) if impulses else units
+
+
+def blank_areas(raw: np.ndarray, fill: float) -> np.ndarray:
+    """Return the pixels that are `fill` in all bands, and lie in or beside a wide area of such, or a whole edge."""
+    blank = raw[..., raw.shape[2] // 2] == fill
+    if blank.any():
+        spectra = raw[blank]
+        blank[blank] = ((spectra == fill) | np.isnan(spectra)).all(axis=1)
+        wide = ndimage.minimum_filter(blank, BLANK_SIDE)
+        for edge in (np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]):
+            wide[edge] |= ndimage.minimum_filter1d(blank[edge], BLANK_SIDE**2, mode="constant")
+        blank &= ndimage.maximum_filter(wide, 2 * BLANK_SIDE - 1)
+    return blank
+
+
+def _fill_value(windows: Sequence[np.ndarray]) -> float | None:
+    one_band = np.concatenate([raw[..., raw.shape[2] // 2].ravel() for raw in windows])
+    values, counts = np.unique(one_band[~np.isnan(one_band)], return_counts=True)
+    if len(values) < 2:
+        return None
+    # The commonest value, or else the lowest: thin padding is rarer than the scene's own values.
+    for index in dict.fromkeys([counts.argmax(), 0]):
+        fill, count = float(values[index]), counts[index]
+        blank = (
+            sum(np.count_nonzero(blank_areas(raw, fill)) for raw in windows) if count >= BLANK_SIDE**2 else 0
+        )
+        if blank and count - blank < STRAY_SHARE * (counts.sum() - blank):
+            return fill
+    return None
+
+
+def _with_stuck_values(units: Units, windows: Sequence[np.ndarray]) -> Units:
+    """Add the values that pile up in the histogram, and that fall anywhere, whatever the scene is like there."""
+    picked = lattice(windows, COUNTED_SAMPLES / len(units.live))
+    values, counts = np.unique(picked[~np.isnan(picked)], return_counts=True)
+    stuck, rate = [], 0.0
+    for index in np.argsort(-counts, kind="stable")[: 8 * MOST_STUCK if counts.size else 0]:
+        if not 10 + PILE_UP < counts[index] < LARGEST_SHARE * counts.sum():
+            continue
+        near = np.abs(values / 2 - values[index] / 2) < np.median(units.scale) / 2
+        near[max(index - 1, 0) : index + 2] = True
+        rivals = np.where(np.isin(values, [*stuck, values[index]]), 0, counts)[near]
+        if counts[index] > 10 + PILE_UP * rivals.max() and _falls_anywhere(values[index], units, windows[0]):
+            stuck.append(float(values[index]))
+            rate += counts[index] / counts.sum()
+        if len(stuck) == MOST_STUCK:
+            break
+    return replace(units, stuck=tuple(stuck), stuck_rate=float(rate))
+
+
+def _falls_anywhere(value: float, units: Units, raw: np.ndarray) -> bool:
+    """Tell impulses from saturation, clipping and whole numbers, which go with their neighbours' values."""
+    some = slice(None, None, max(1, raw.size // COUNTED_SAMPLES))
+    raw = raw[..., some]
+    hit = raw == value
+    with np.errstate(over="ignore"):
+        scaled = np.clip((raw - units.centre[some]) / units.scale[some], -WILD, WILD).astype(np.float32)
+    ground = neighbours_median(np.where(hit, np.nan, scaled))
+    known = ~np.isnan(raw) & ~hit
+    if not hit.any() or not known.any():
+        return False
+    step = np.abs(scaled - ground)
+    usual = spread(np.where(known, step, np.nan).reshape(-1, raw.shape[2]), 0.9)
+    ground -= np.where(known, ground, 0).sum(axis=(0, 1)) / np.maximum(known.sum(axis=(0, 1)), 1)
+    independent = abs(ground[hit].mean()) < ground[known].std() * (0.25 + 4 / np.sqrt(hit.sum()))
+    touching = max((hit[1:] & hit[:-1]).sum(), (hit[:, 1:] & hit[:, :-1]).sum()) / hit.sum()
+    far = np.mean((step > 3 * usual)[hit])
+    return bool(independent and touching < 0.5 and far > 0.03 and (usual > 0).any())
