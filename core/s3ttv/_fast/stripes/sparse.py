@@ -179,29 +179,23 @@ def _in_whole_spectra(
     deviation = compared.deviation[:, line] - removed[:, line]
     heights = (profile[_five(line, count)] * pull[line]).sum(axis=2) / distance[line]
     own = profile[line] / np.linalg.norm(profile[line], axis=1, keepdims=True)
-    shape = _Shape.of(
-        (deviation * own).sum(axis=2),
-        (ground[:, _five(line, count)[::2]] * own).sum(axis=3),
-        heights,
-        known[:, line],
-    )
+    grounds = ground[:, _five(line, count)[::2]]
+    shape = _Shape.of((deviation * own).sum(axis=2), (grounds * own).sum(axis=3), heights, known[:, line])
     # An equal step in all bands is a stripe if that is not a spectrum of the scene.
-    weights = flat - flat @ factors @ factors.T
-    steps, beyond = pull[line] @ flat / (weights @ flat), profile @ (flat - flat @ basis @ basis.T)
+    weights, outside = flat - flat @ factors @ factors.T, flat - flat @ basis @ basis.T
+    steps, beyond = pull[line] @ flat / (weights @ flat), profile @ outside
     level = np.square(steps) * (weights @ flat) > NEARLY_ALL * (np.square(distance[line]) - usual**2)
-    unreal = (
-        level
-        & shape.narrow
-        & shape.unbroken
-        & (np.abs(beyond[line]) > THRESHOLD * spread(beyond))
-        & (bands - basis.shape[1] >= WITNESSES)
-    )
+    # The components lack a straight edge along the lines, so one is sought in what they leave.
+    edge = _Shape.of(deviation @ outside, grounds @ outside, heights, known[:, line]).edge
+    level &= shape.narrow & shape.unbroken & ~(edge & shape.edge)
+    unreal = level & (np.abs(beyond[line]) > THRESHOLD * spread(beyond))
+    unreal &= bands - basis.shape[1] >= WITNESSES
     stripe = shape.narrow & shape.steady | unreal
     if stripe.sum() < fewest:
         found.doubted += np.count_nonzero(stripe & ~unreal & (heights[2] > 2 * GLARING))
         stripe = unreal
     else:
-        unreal = level & shape.narrow & shape.unbroken
+        unreal = level
     found.offsets[:, line[unreal]] += np.outer(steps / np.sqrt(known[:, line].sum(axis=0)), flat)[unreal]
     stripe = np.flatnonzero(stripe & ~unreal)
     group, band = np.divmod(np.arange(stripe.size * bands), bands)
