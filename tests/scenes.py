@@ -1,8 +1,9 @@
-"""A clean scene with known noise, for tests of what the fast method removes and keeps."""
+"""Clean scenes with known noise, for tests of what the fast method removes and keeps."""
 
 from functools import cache
 
 import numpy as np
+from scipy import ndimage, special
 
 import s3ttv
 
@@ -33,3 +34,25 @@ def error(image, clean):
 def plain_error(*shape):
     """Return the error that is left of Gaussian noise alone."""
     return error(s3ttv.denoise(noisy_scene(*shape)), clean_scene(*shape))
+
+
+def patches_of_dye(rng, shape, size=3):
+    """Return soft-edged islands between 0 and 1, which cover about a fifth of an image or a volume."""
+    field = ndimage.gaussian_filter(rng.standard_normal(shape), size)
+    return special.expit(6 * (field / field.std() - 0.8))
+
+
+def point_spread(shape, centre, width):
+    """Return a Gaussian spot of unit height."""
+    y, x = np.indices(shape)
+    return np.exp(-((y - centre[0]) ** 2 + (x - centre[1]) ** 2) / (2 * width**2))
+
+
+def recorded(rng, photons):
+    """Return what a camera with some read noise makes of `photons`. Its offset is already subtracted."""
+    return np.round(rng.poisson(photons) + rng.normal(0, 1.2, photons.shape)).astype(np.float32)
+
+
+def least_blur_error(noisy, clean, axes=(0, 1)):
+    widths = np.geomspace(0.5, 8, 9)
+    return min(error(ndimage.gaussian_filter(1.0 * noisy, each, axes=axes), clean) for each in widths)

@@ -31,17 +31,14 @@ DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 # The same within the fast method.
 FAST_LAYERS = [
     {"__init__"},
-    {"fitting"},
-    {"calibration", "survey"},
-    {"solver"},
-    {"model", "filters"},
-    {"measurement", "separation"},
-    {"stripes", "probes"},
-    {"impulses"},
-    {"noise", "values", "sampling"},
-    {"subspace"},
-    {"moments"},
-    {"bands", "pixels", "robust"},
+    {"stacks", "solver"},
+    {"fitting", "filtering"},
+    {"model"},
+    {"stripes", "impulses", "residual"},
+    {"components"},
+    {"noise", "patches", "spots", "wiener"},
+    {"correlation", "prior", "sampling", "units"},
+    {"arrays"},
 ]
 FRONT_ENDS = {"napari", "napari_s3ttv", "magicgui", "qtpy", "superqt", "qgis", "s3ttv_qgis", "osgeo"}
 QT_BINDINGS = ("PyQt", "PySide")

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -20,17 +21,38 @@ LONGEST_LABEL = 36  # This leaves room for the bar in 80 columns.
 def feedback(label: str, quiet: bool) -> Iterator[dict[str, Any]]:
     """Provide the callbacks `progress` and `on_note`. There is a bar only on a terminal."""
     if quiet or not sys.stderr.isatty():
-        yield {"progress": None, "on_note": None if quiet else lambda note: warn(f"{label}: {note}")}
+        with _notices(None if quiet else warn):
+            yield {"progress": None, "on_note": None if quiet else lambda note: warn(f"{label}: {note}")}
         return
     from tqdm import tqdm
 
     layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed} gone, {remaining} left"
     short = label if len(label) <= LONGEST_LABEL else f"...{label[3 - LONGEST_LABEL :]}"
-    with tqdm(total=1, desc=short, bar_format=layout, leave=False, miniters=0, smoothing=0) as bar:
+    with (
+        tqdm(total=1, desc=short, bar_format=layout, leave=False, miniters=0, smoothing=0) as bar,
+        _notices(lambda notice: bar.write(notice, sys.stderr)),
+    ):
         yield {
             "progress": lambda fraction: bar.update(fraction - bar.n),
             "on_note": lambda note: bar.write(f"{label}: {note}", sys.stderr),
         }
+
+
+@contextmanager
+def _notices(show: Callable[[str], object] | None) -> Iterator[None]:
+    """Pass what the core logs, such as that it is compiling, to `show`."""
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if show is not None:
+                show(record.getMessage())
+
+    logger, handler = logging.getLogger("s3ttv"), Handler()
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 @contextmanager

@@ -109,7 +109,8 @@ def neighbours_median(values: np.ndarray) -> np.ndarray:
 
 
 def median_of_eight(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    """Return the median of eight arrays, without NaN. They are laid out as the neighbours that `despike` takes."""
+    """Return the median of eight arrays, without NaN."""
+    # They are laid out as the neighbours that `despike` takes.
     square = np.stack([*arrays[:4], *arrays[3:]], dtype=np.float32).reshape(3, -1)
     out = np.empty((1, arrays[0].size), np.float32)
     despike(square, np.full((3, out.size), [[-1], [0], [-1]], np.float32), out, np.empty(out.shape, bool))
@@ -117,7 +118,7 @@ def median_of_eight(arrays: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def gram(rows: np.ndarray, run: Run) -> np.ndarray:
-    """Return ``rows.T @ rows`` as float64. It is summed in float32 unless that would lose noise of level 1."""
+    """Return ``rows.T @ rows`` as float64, summed in float32 unless that would lose noise of level 1."""
     strong = np.square(rows[:: max(1, len(rows) // 64)]).sum(axis=1).mean() > FLOAT32_RANGE
 
     def part(start: int, stop: int) -> np.ndarray:

@@ -66,7 +66,7 @@ class Components:
 def principal_components(
     sample: Sample, noise: Noise, run: Run, rank: int | None = None, rough: bool = False
 ) -> Components:
-    """Return the components that noise cannot explain, or the first `rank`. `rough` ones may miss the weakest."""
+    """Return the components that noise cannot explain, or the first `rank`. If `rough`, not the weakest."""
     pixels = ROUGH_PIXELS + ROUGH_PIXELS_PER_BAND * len(noise.levels) if rough else np.inf
     spectra = lattice([piece.cube for piece in sample], pixels)
     present = lattice([piece.present for piece in sample], pixels)
@@ -92,11 +92,10 @@ def principal_components(
     if noise.between_bands is not None:
         root = linalg.cholesky_banded(noise.between_bands, lower=True)
         analysis = linalg.lapack.dtbtrs(root, vectors, uplo="L", trans="T")[0]
-        synthesis = sum(
-            np.roll(diagonal[:, None] * vectors, lag, axis=0) for lag, diagonal in enumerate(root)
-        )
+        synthesis = np.sum([np.roll(row[:, None] * vectors, lag, 0) for lag, row in enumerate(root)], axis=0)
     arrays = analysis / noise.levels[:, None], synthesis.T * noise.levels, variances
-    return Components(mean, *(np.ascontiguousarray(each, np.float32) for each in arrays))
+    analysis, synthesis, variances = (np.ascontiguousarray(each, np.float32) for each in arrays)
+    return Components(mean, analysis, synthesis, variances)
 
 
 def leading_vectors(white: np.ndarray, count: float, run: Run) -> np.ndarray:
@@ -200,7 +199,7 @@ def _smooth_components(
 
 
 def _smoothed(vectors: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Shrink, scale by scale along the bands, the detail that is no stronger than the vectors' own `errors`."""
+    """Shrink, scale by scale along the bands, the detail that is within the vectors' `errors`."""
     kept, fine, pulse = np.zeros_like(vectors), vectors, np.eye(1, 129, 64)[0]
     for width in SMOOTHING_WIDTHS:
         coarse, blurred = (ndimage.gaussian_filter1d(each, width, axis=0) for each in (fine, pulse))

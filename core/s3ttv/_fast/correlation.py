@@ -68,7 +68,7 @@ class Correlation:
 
 
 def fit_correlation(power: np.ndarray, means: np.ndarray) -> Correlation:
-    """Return the correlation that (blocks, rows, columns, bands) squared cosines show, given the blocks' means."""
+    """Return the correlation that (blocks, rows, columns, bands) squared cosines show at these `means`."""
     if power.shape[1:3] != (BLOCK, BLOCK):
         return Correlation()
     some = slice(None, None, max(1, power.shape[3] // 16))

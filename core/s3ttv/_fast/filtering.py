@@ -81,7 +81,7 @@ def filter_components(
 
     estimate = np.reshape(run.map(pilot, planes), images.shape)
     size = groups[0].stop - groups[0].start
-    search = _search(model.resemblance if images.ndim > 3 else (), size)
+    search = _search((model.resemblance or (0.0,) * images.ndim)[: images.ndim - 3], size)
     rounds = (
         2
         if any(search.radius[:-2])

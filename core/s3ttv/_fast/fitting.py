@@ -20,10 +20,8 @@ from .stripes import StripeSearch, plan_search
 from .units import Units, fit_units
 
 FEWEST_PIXELS = 16  # Fewer say nothing about their noise.
-SPIKE, GLARING_SPIKE = (
-    3.5,
-    14.0,
-)  # In standard deviations: what is taken out at first, if it matters and if not.
+SPIKE = 3.5  # In standard deviations: what is taken out at first where spikes swell the noise,
+GLARING_SPIKE = 14.0  # and where they do not.
 MOST_ROUNDS = 5  # One is usual. Impulses on a nearly clean image take more.
 SETTLED = 0.1  # The relative change of the noise at which another round gains nothing.
 
@@ -61,9 +59,8 @@ def fit(
     sample, noise, impulses = _settle(sample, noise, margins, slanted, options, run.stage(0.7, 0.9))
     principal = principal_components(sample, noise, run, options.rank)
     components = principal if options.rank else sparsest(principal, sample, noise)
-    return Model.of(
-        units, stripes[0], impulses, noise, principal, components, options.rank is not None, sample
-    ), search
+    model = Model.of(units, stripes[0], impulses, noise, principal, components, bool(options.rank), sample)
+    return model, search
 
 
 def _draw_sample(
@@ -74,9 +71,8 @@ def _draw_sample(
     if units is None:
         return None
     sample = run.map(lambda each: load_piece(*each, units), windows)
-    return (
-        (units, sample) if sum(np.count_nonzero(piece.present) for piece in sample) >= FEWEST_PIXELS else None
-    )
+    pixels = sum(np.count_nonzero(piece.present) for piece in sample)
+    return (units, sample) if pixels >= FEWEST_PIXELS else None
 
 
 def load_piece(plane: Plane, window: Window, raw: np.ndarray, units: Units) -> Piece:
@@ -109,15 +105,8 @@ def _settle(
     """Remove the impulses and measure the noise in turn, until neither changes the other."""
     for round_ in range(MOST_ROUNDS):
         run.progress(round_ / MOST_ROUNDS)
-        before = sample
-        impulses, sample = fit_impulses(
-            sample,
-            principal_components(sample, noise, run, rough=True),
-            noise,
-            margins,
-            options.impulses,
-            run,
-        )
+        before, components = sample, principal_components(sample, noise, run, rough=True)
+        impulses, sample = fit_impulses(sample, components, noise, margins, options.impulses, run)
         change = _change(sample, before, noise)
         if stale or change > SETTLED / 2:
             noise = estimate_noise(Blocks.of(sample), options.noise, run)

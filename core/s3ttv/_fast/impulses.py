@@ -1,8 +1,8 @@
 """Replace the samples that neither space nor spectrum supports.
 
-A sample is predicted from the pixels around it and from the other bands of its own pixel, by a Gaussian model.
-One that lies far from its prediction is a candidate. It is an impulse unless its neighbours, in the image or
-along the spectrum, deviate the same way, as they do around anything that has come through optics.
+A sample is predicted from the pixels around it and from the other bands of its own pixel, by a Gaussian
+model. One that lies far from its prediction is a candidate. It is an impulse unless its neighbours, in the
+image or along the spectrum, deviate the same way, as they do around anything that has come through optics.
 """
 
 from __future__ import annotations
@@ -55,7 +55,7 @@ class Impulses:
     rate: float = 0.0
 
     def remove(self, values: np.ndarray, run: Run) -> tuple[np.ndarray, np.ndarray]:
-        """Return `values`, which are taken over, with predictions for NaN and impulses, and where they are still as measured."""
+        """Put predictions into `values` for NaN and impulses. Return them, and where they are as measured."""
         return self.search(values, run).cleaned(self.threshold, self.rate)
 
     def search(self, values: np.ndarray, run: Run) -> Candidates:
@@ -162,7 +162,7 @@ class Candidates:
         return ~real & (counts < most)
 
     def cleaned(self, threshold: float, rate: float) -> tuple[np.ndarray, np.ndarray]:
-        """Give back all but the lone ones beyond `threshold`. Return the values, and where they are as measured."""
+        """Give back all but the lone ones beyond `threshold`. Return what `Impulses.remove` does."""
         impulses = self.alone(rate) & (self.scores >= threshold)
         real = tuple(each[~impulses] for each in self.places)
         self.values[real] += self.deviation[real]
@@ -227,7 +227,7 @@ def _unlikely(trials: int, rate: float) -> int:
 
 
 def spike_variance(sample: Sample, noise: Noise) -> np.ndarray:
-    """Return the variance of a sample around its neighbours, as `despiked` takes it: the noise and the texture."""
+    """Return the variance of a sample around its neighbours, noise and texture, as `despiked` takes it."""
     steps = lattice(
         [part - neighbours_median(part) for piece in sample for part in [middle(piece.values, 2000)]], 1000
     )

@@ -19,7 +19,7 @@ LOWEST_SNR = 1e-4  # As a ratio of powers, so that a band of pure noise has a fi
 
 @dataclass(frozen=True)
 class Model:
-    """How to read a plane, the stripes and impulses to take out of it, and the noise and signal that remain."""
+    """How to read a plane, its stripes and impulses, and the noise and signal that remain."""
 
     units: Units
     stripes: Stripes
@@ -76,8 +76,8 @@ class Model:
             found.append(f"The noise was estimated from only {self.pixels} pixels, and may be far off.")
         if self.noise.between_bands is not None or self.noise.between_pixels.adjacent > 0.1:
             found.append(
-                "The noise is shared between neighbouring pixels or bands, as after resampling. That makes its "
-                "estimate less certain, and some of it may remain."
+                "The noise is shared between neighbouring pixels or bands, as after resampling. That makes "
+                "its estimate less certain, and some of it may remain."
             )
         return found
 

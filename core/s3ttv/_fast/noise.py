@@ -62,7 +62,7 @@ class Noise:
         return line.astype(np.float32)
 
     def tail_level(self, signal: np.ndarray) -> np.ndarray:
-        """Return the relative noise level that a test should go by. Few photons reach farther than their variance says."""
+        """Return the relative noise level for a test. Few photons reach farther than their variance says."""
         variance = self.relative_variance(signal)
         variance += np.square(self.quanta)
         return np.sqrt(variance, out=variance)
@@ -119,7 +119,8 @@ def estimate_noise(blocks: Blocks, model: str, run: Run) -> Noise:
     share = np.maximum(blocks.measured, 0.1)
     fine_power, coarse_power = (_mean(chosen, colour) @ power / share for chosen in (fine, coarse))
     own_power = _mean(fine, colour) @ np.square(own) / share
-    # A regression on noisier bands cannot tell whose noise it sees, but a band has no more than its own detail.
+    # A regression on noisier bands cannot tell whose noise it sees, but a band has no more than its own
+    # detail.
     bound = np.minimum(own_power.mean(axis=0) / (fine_power.mean(axis=0) + TINY), 1)
     means = blocks.means
     clipped = (own_power < FLOOR**2) & (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ GUIDES = 3  # The leading components that patches are compared by.
 NEARNESS = 0.08  # In noise variances for each squared pixel: of two equal patches, the nearer is preferred.
 PILOT_WEIGHT = 0.02  # That of the pilot beside the groups'. It fills in where no group reaches.
 TASKS = 2
+
+Shape = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -37,103 +40,87 @@ def patch_estimate(
     run: Run,
     group: slice,
 ) -> np.ndarray:
-    """Filter a `group` of (..., rows, columns, components) images, whose noise has `variance`, with a `pilot` estimate.
+    """Filter a `group` of (..., rows, columns, components) images of noise `variance`, given a `pilot`.
 
-    A group's mean is the pilot's by the share `trust`.
+    The mean of similar patches is the pilot's by the share `trust`.
     """
-    noisy, pilot, variance = (
-        noisy[..., group],
-        pilot[..., group],
-        None if variance is None else variance[..., group],
-    )
-    *shape, count = noisy.shape
-    patch = np.minimum(search.patch, shape)
-    places = np.indices(patch).reshape(len(shape), -1)
-    offsets = np.ravel_multi_index(places, shape)
+    shape, chosen = noisy.shape[:-1], np.arange(noisy.shape[-1])[group]
+    patch = tuple(map(min, search.patch, shape))
+    places = _places(patch)
+    offsets = _flat(places, shape)
     same_plane = (places[:-2, :, None] == places[:-2, None]).all(axis=0)
     between = correlation.between(*places[-2:]) * same_plane
-    guide = np.ascontiguousarray(pilot[..., :GUIDES].reshape(-1, min(count, GUIDES)).T)
+    guide = np.ascontiguousarray(pilot[..., group][..., :GUIDES].reshape(math.prod(shape), -1).T)
     groups, counts = _similar(guide, shape, patch, search, corner, run)
 
-    result = np.empty_like(noisy)
-    for chosen in np.array_split(np.arange(count), -(-count // (SIZE // len(offsets)))):
-        part = slice(chosen[0], chosen[-1] + 1)
-        images = [np.ascontiguousarray(each[..., part]) for each in (noisy, pilot)]
+    def filtered(components: np.ndarray) -> np.ndarray:
+        part = slice(components[0], components[-1] + 1)
+        own, first = (np.ascontiguousarray(each[..., part]) for each in (noisy, pilot))
         local = np.zeros(0, np.float32) if variance is None else variance[..., part].ravel()
-        samples = (offsets[:, None] * len(chosen) + np.arange(len(chosen))).ravel().astype(np.uint64)
+        samples = (offsets[:, None] * len(components) + np.arange(len(components))).ravel().astype(np.uint64)
         matrix = np.zeros((SIZE, SIZE), np.float32)
-        matrix[: len(samples), : len(samples)] = np.kron(between, np.eye(len(chosen)))
+        matrix[: len(samples), : len(samples)] = np.kron(between, np.eye(len(components)))
 
-        def filtered(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-            removed, weights = np.zeros_like(images[0]), np.zeros(guide.shape[1], np.float32)
-            flat = images[0].ravel(), images[1].ravel(), local
-            filter_groups(
-                *flat,
-                samples,
-                matrix,
-                groups[start:stop],
-                counts[start:stop],
-                trust,
-                removed.ravel(),
-                weights,
-                workspace(search.neighbours),
-            )
+        def sums(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+            removed, weights = np.zeros_like(own), np.zeros(shape, np.float32)
+            given = own.ravel(), first.ravel(), local, samples, matrix, groups[start:stop], counts[start:stop]
+            filter_groups(*given, trust, removed.ravel(), weights.ravel(), workspace(search.neighbours))
             return removed, weights
 
-        removed, weights = (sum(each) for each in zip(*run.split(filtered, len(counts), TASKS), strict=True))
-        removed += np.float32(PILOT_WEIGHT) * (images[0] - images[1])
-        result[..., part] = (
-            images[0] - removed / (_covered(weights.reshape(shape), patch) + PILOT_WEIGHT)[..., None]
-        )
-    return result
+        (removed, weights), *others = run.split(sums, len(counts), TASKS)
+        for more, more_weights in others:
+            removed += more
+            weights += more_weights
+        removed += np.float32(PILOT_WEIGHT) * (own - first)
+        return own - removed / (_covered(weights, patch) + PILOT_WEIGHT)[..., None]
+
+    sets = np.array_split(chosen, -(-len(chosen) // (SIZE // len(offsets))))
+    return np.concatenate([filtered(each) for each in sets], axis=-1)
 
 
 def _similar(
-    guide: np.ndarray, shape: list[int], patch: np.ndarray, search: Search, corner: tuple[int, ...], run: Run
+    guide: np.ndarray, shape: Shape, patch: Shape, search: Search, corner: tuple[int, ...], run: Run
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each reference's group, as the flat places of its patches' first pixels, and the groups' sizes."""
-    axes = len(shape)
+    """Return each reference's group, as the flat places of its patches' first pixels, and their number."""
     last, radius = np.subtract(shape, patch), np.array(search.radius)
     span = np.minimum(2 * radius, last) + 1  # At an edge the box is moved inwards, and keeps its size.
-    box = span + patch - 1
+    box = tuple(span + patch - 1)
     grid = [
         np.unique(np.r_[0, -start % step : end : step, end])
         for start, end, step in zip(corner, last, search.step, strict=True)
     ]
-    references = np.stack(np.meshgrid(*grid, indexing="ij")).reshape(axes, -1)
+    references = np.stack(np.meshgrid(*grid, indexing="ij")).reshape(len(shape), -1)
     corners = np.clip(references - radius[:, None], 0, (last + 1 - span)[:, None])
-    places = np.ravel_multi_index(references - corners, box)
-    offsets = np.ravel_multi_index(np.indices(patch).reshape(axes, -1), box)
-    rows = np.ravel_multi_index(np.indices((*box[:-1], 1)).reshape(axes, -1), shape)
+    starts, places = _flat(corners, shape), _flat(references - corners, box)
+    offsets, rows = _flat(_places(patch), box), _flat(_places((*box[:-1], 1)), shape)
 
-    candidates = np.indices(box, np.float32).reshape(axes, -1)[:, : box.prod() - offsets[-1]]
+    candidates = _places(box)[:, : math.prod(box) - offsets[-1]].astype(np.float32)
     distinct, kinds = np.unique(places, return_inverse=True)
-    penalties = NEARNESS * sum(np.square(along - along[distinct, None]) for along in candidates)
+    penalties = np.zeros((len(distinct), candidates.shape[1]), np.float32)
+    for along in candidates:
+        penalties += NEARNESS * np.square(along - along[distinct, None])
     penalties[:, (candidates >= span[:, None]).any(axis=0)] = np.inf
-
     groups, counts = np.empty((len(places), search.neighbours + 1), np.int32), np.empty(len(places), np.int32)
-    starts = np.ravel_multi_index(corners, shape)
 
     def find(start: int, stop: int) -> None:
         some = slice(start, stop)
-        find_similar(
-            guide,
-            starts[some],
-            places[some],
-            rows,
-            int(box[-1]),
-            offsets,
-            penalties,
-            kinds[some],
-            groups[some],
-            counts[some],
-        )
+        given = guide, starts[some], places[some], rows, int(box[-1]), offsets, penalties, kinds[some]
+        find_similar(*given, groups[some], counts[some])
 
     run.split(find, len(places), TASKS)
     return groups, counts
 
 
-def _covered(weights: np.ndarray, patch: np.ndarray) -> np.ndarray:
+def _places(shape: Shape) -> np.ndarray:
+    """Return the (axes, pixels) indices of an array."""
+    return np.reshape(np.indices(shape), (len(shape), -1))
+
+
+def _flat(places: np.ndarray, shape: Shape) -> np.ndarray:
+    return np.asarray(np.ravel_multi_index(tuple(places), shape))
+
+
+def _covered(weights: np.ndarray, patch: Shape) -> np.ndarray:
     """Spread each patch's weight from its first pixel over all of its pixels."""
     for axis, size in enumerate(patch):
         first = weights.swapaxes(0, axis)

@@ -14,8 +14,8 @@ from .._kernels.boxes import blend_doubled, mark_boxes
 from .components import Components
 from .noise import Noise
 
-# A false alarm gives back noise, so they are held to about 1 % of the error that the components leave. That takes
-SIGNIFICANT = 4.9  # so many standard deviations where there is one test for each pixel of each component.
+# A false alarm gives back noise, so they are held to about 1 % of the error that the components leave.
+SIGNIFICANT = 4.9  # In standard deviations, where there is one test for each pixel of each component.
 ALWAYS = 5.3  # However many tests there are, a feature this strong is never dropped.
 LONGEST_RUN = 32  # In bands.
 WIDEST_SQUARE = 16  # In pixels.

@@ -44,7 +44,7 @@ class Plane(Protocol):
 class Piece:
     """A window of a plane, as scaled `values` that are NaN where missing.
 
-    `cube` is the best version so far without gaps and impulses. It equals `values` where those were `measured`.
+    `cube` is the best version so far without gaps and impulses. It equals `values` where `measured`.
     """
 
     plane: Plane
@@ -55,7 +55,7 @@ class Piece:
 
     @cached_property
     def present(self) -> np.ndarray:
-        return self.measured.any(axis=2)
+        return np.asarray(self.measured.any(axis=2))
 
 
 Sample = list[Piece]

@@ -55,7 +55,7 @@ def solve(
         values, absent = model.units.load(planes[number])
         models[number].stripes.remove(values, window)
         values, measured = model.impulses.remove(values, run)
-        images = _inpainted(model.components.project(values), measured.any(axis=2))
+        images = _inpainted(model.components.project(values), np.asarray(measured.any(axis=2)))
         return _Separated(values, measured, absent), images
 
     separated, images = zip(*run.map(separate, range(len(planes))), strict=True)

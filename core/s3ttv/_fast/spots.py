@@ -22,7 +22,7 @@ def with_spots(
     quanta: np.ndarray,
     correlation: Correlation,
 ) -> np.ndarray:
-    """Return the (rows, columns, components) `clean` images with what they lack of the `noisy` ones' spots."""
+    """Return the (rows, columns, components) `clean` images with all of the `noisy` ones' spots."""
     blob, noise, contrast_noise = _blob(correlation)
     lost = _blur(noisy - clean, WIDTH)
     # The variance midway between the ground and the spot allows for the long tail of photon counts.

@@ -22,12 +22,8 @@ from .stripes import Stripes, StripeSearch
 SAMPLED_PLANES = 6
 CHECKED_SAMPLES = 400_000  # Of each plane, from its middle,
 CHECKED_SIDES = (32, 160)  # in a window of so many pixels.
-MISFIT = (
-    0.25  # A plane whose noise variance is off by a larger share, beyond chance, gets a model of its own.
-)
-SURROUNDINGS = (
-    9  # In squares of 2 x 2 pixels. Planes resemble each other by the detail that is smaller than this.
-)
+MISFIT = 0.25  # A plane whose noise variance is off by more, beyond chance, gets a model of its own.
+SURROUNDINGS = 9  # In squares of 2 x 2 pixels. Planes are compared by the detail that is smaller than this.
 SHARED_NOISE = 0.6  # Planes that differ by less than this share of their noise are copies or interpolated.
 COMPARED_COMPONENTS = 4
 
@@ -55,10 +51,8 @@ def fit_stack(stack: Stack, options: Options, bad_bands: Sequence[int], run: Run
         return fitted is not None and _describes(fitted[0], stack.plane(number), window, raw, bad_bands)
 
     described = list(stack.scan(lambda *each: describes(shared, *each), window, run.stage(0.5, 0.6)))
-    if (
-        np.mean([described[number] for number in sampled]) <= 0.5
-    ):  # It is a compromise, which suits none well.
-        described = [False] * count
+    if np.mean([described[number] for number in sampled]) <= 0.5:
+        described = [False] * count  # The model is a compromise, which suits none well.
 
     models: list[Model | None] = []
     latest, family = None, 0
@@ -69,11 +63,11 @@ def fit_stack(stack: Stack, options: Options, bad_bands: Sequence[int], run: Run
             latest, family = fit([plane], options, bad_bands, stage), number + 1
             stripes = latest and latest[0].stripes
         fitted = shared if described[number] else latest
-        if fitted is not None:
+        if fitted is None:
+            models.append(None)
+        else:
             stripes = stripes or fitted[1].find(plane, stage)
-        models.append(
-            fitted and replace(fitted[0], stripes=stripes, family=0 if described[number] else family)
-        )
+            models.append(replace(fitted[0], stripes=stripes, family=0 if described[number] else family))
         stage.progress(1)
     resemblance = tuple(
         _resemblance(stack, models, sampled, axis, window) for axis in range(len(stack.shape))
@@ -88,7 +82,7 @@ def _middle(shape: tuple[int, int, int]) -> Window:
 
 
 def _describes(model: Model, plane: Plane, window: Window, raw: np.ndarray, bad_bands: Sequence[int]) -> bool:
-    """Tell whether a window has the model's live bands and its noise, and nothing much outside its components."""
+    """Tell whether a window has the model's live bands and noise, and little outside its components."""
     skipped = np.delete(raw, np.union1d(model.units.live, bad_bands).astype(int), axis=2)
     if (np.fmax.reduce(skipped, axis=(0, 1)) > np.fmin.reduce(skipped, axis=(0, 1))).any():
         return False
@@ -132,7 +126,7 @@ def _detail(plane: Plane, window: Window, model: Model, stripes: Stripes) -> tup
     values, measured = model.impulses.remove(values, Run())
     images = square_sums(model.components.project(values), 2) / 4
     known = ndimage.minimum_filter(
-        square_sums(measured.any(axis=2)[..., None], 2) > 0, (SURROUNDINGS, SURROUNDINGS, 1)
+        square_sums(np.any(measured, axis=2, keepdims=True), 2) > 0, (SURROUNDINGS, SURROUNDINGS, 1)
     )
     variance = model.components.noise_variance(images, model.noise)
     images = images[..., :COMPARED_COMPONENTS]

@@ -94,19 +94,20 @@ def fit_units(windows: Sequence[np.ndarray], bad_bands: Sequence[int], impulses:
     scale = np.where(last > first, last / 2 - first / 2, high / 2 - low / 2)  # A difference could overflow.
     # Both must survive the cast to the data's own type.
     centre, scale = np.clip(centre, low, high), np.maximum(scale, np.finfo(spectra.dtype).tiny)
-    units = Units(live, *(each.astype(spectra.dtype).astype(float) for each in (centre, scale)), fill)
+    centre, scale = (each.astype(spectra.dtype).astype(float) for each in (centre, scale))
+    units = Units(live, centre, scale, fill)
     return _with_stuck_values(units, [units.live_bands(raw) for raw in windows]) if impulses else units
 
 
 def blank_areas(raw: np.ndarray, fill: float) -> np.ndarray:
-    """Return the pixels that are `fill` in all bands, and lie in or beside a wide area of such, or a whole edge."""
+    """Return the pixels that are `fill` in all bands, in or beside a wide area or a long edge of such."""
     blank = raw[..., raw.shape[2] // 2] == fill
     if blank.any():
         spectra = raw[blank]
         blank[blank] = ((spectra == fill) | np.isnan(spectra)).all(axis=1)
         wide = ndimage.minimum_filter(blank, BLANK_SIDE)
         for edge in (np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]):
-            wide[edge] |= ndimage.minimum_filter1d(blank[edge], BLANK_SIDE**2, mode="constant")
+            wide[edge] |= ndimage.grey_opening(blank[edge], BLANK_SIDE**2, mode="constant")
         blank &= ndimage.maximum_filter(wide, 2 * BLANK_SIDE - 1)
     return blank
 
@@ -117,7 +118,7 @@ def _fill_value(windows: Sequence[np.ndarray]) -> float | None:
     if len(values) < 2:
         return None
     # The commonest value, or else the lowest: thin padding is rarer than the scene's own values.
-    for index in dict.fromkeys([counts.argmax(), 0]):
+    for index in dict.fromkeys([int(counts.argmax()), 0]):
         fill, count = float(values[index]), counts[index]
         blank = (
             sum(np.count_nonzero(blank_areas(raw, fill)) for raw in windows) if count >= BLANK_SIDE**2 else 0
@@ -128,10 +129,11 @@ def _fill_value(windows: Sequence[np.ndarray]) -> float | None:
 
 
 def _with_stuck_values(units: Units, windows: Sequence[np.ndarray]) -> Units:
-    """Add the values that pile up in the histogram, and that fall anywhere, whatever the scene is like there."""
+    """Add the values that pile up in the histogram, and that fall anywhere in the scene."""
     picked = lattice(windows, COUNTED_SAMPLES / len(units.live))
     values, counts = np.unique(picked[~np.isnan(picked)], return_counts=True)
-    stuck, rate = [], 0.0
+    stuck: list[float] = []
+    rate = 0.0
     for index in np.argsort(-counts, kind="stable")[: 8 * MOST_STUCK if counts.size else 0]:
         if not 10 + PILE_UP < counts[index] < LARGEST_SHARE * counts.sum():
             continue

@@ -25,7 +25,7 @@ def wiener_estimate(
     corner: tuple[int, ...],
     run: Run,
 ) -> np.ndarray:
-    """Filter (rows, columns, components) `images`, whose noise has `variance`. The `guided` ones have a `pilot`."""
+    """Filter (rows, columns, components) `images` of noise `variance`. The `guided` ones have a `pilot`."""
     result = np.empty_like(images)
     grids = tuple(((corner[0] + down) % PATCH, (corner[1] + across) % PATCH) for down, across in SHIFTS)
     for chosen in (slice(guided.start), guided, slice(guided.stop, None)):
@@ -50,9 +50,8 @@ def _filtered(
         correlation.spectrum(PATCH, PATCH).reshape(-1, 1),
     )
     border = ((PATCH, 2 * PATCH), (PATCH, 2 * PATCH), (0, 0))
-    noisy, guide, local = (
-        None if each is None else np.pad(each, border, "symmetric") for each in (images, pilot, variance)
-    )
+    noisy = np.pad(images, border, "symmetric")
+    guide, local = (None if each is None else np.pad(each, border, "symmetric") for each in (pilot, variance))
 
     def filtered(shift: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
         top, left = shift
@@ -78,7 +77,8 @@ def _filtered(
             level = gain[0].copy()
             gain *= gain
             gain /= gain + noise
-        # A patch that lets less noise through counts for more. Its mean is shrunk towards the pilot's, not to 0.
+        # A patch that lets less noise through counts for more. Its mean is shrunk towards the pilot's, not to
+        # 0.
         weight = 1 / (np.float32(LEAST_PASSED) + np.einsum("ij,ij->j", gain, gain))
         coefficients *= gain
         coefficients[0] += (1 - gain[0]) * level

@@ -14,7 +14,7 @@ def mark_boxes(
     pixels: np.ndarray,
     marks: np.ndarray,
 ) -> None:
-    """Mark the samples and `pixels` of a (rows, columns, bands) cube that lie in a box whose sum is beyond its limit.
+    """Mark the samples and `pixels` of a cube that lie in a box whose sum is beyond its limit.
 
     The boxes are squares of `side` pixels, 1 or 2, by runs of 1, 2, 4 and so on bands, with one of `limits`
     each. `energy` takes the sum of squares of each square's spectrum, at its first pixel.

@@ -38,7 +38,8 @@ class _Announcer(event.Listener):
         pass
 
 
-event.register("numba:compile", _Announcer())  # A kernel that is loaded from the cache raises no event.
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)  # A kernel that is loaded from the cache raises no event.
 
 
 def kernel(function: Function) -> Function:

@@ -9,7 +9,7 @@ from .jit import kernel
 def sum_by_bin(
     values: np.ndarray, skipped: np.ndarray, bins: np.ndarray, sums: np.ndarray, counts: np.ndarray
 ) -> None:
-    """Add each pixel to the row of `sums` that `bins` names, and count it. Samples that are `skipped` are not."""
+    """Add each sample that is not `skipped` to the row of `sums` that `bins` names, and count it."""
     for pixel in range(len(bins)):
         row = bins[pixel]
         for band in range(values.shape[1]):
@@ -24,7 +24,8 @@ def correct_lines(
 ) -> None:
     """Set each pixel to ``(values - offset) * factors[line]``.
 
-    The offset is interpolated in the (segments, lines, bands) `offsets`, at the pixel's place among the segments.
+    The offset is interpolated in the (segments, lines, bands) `offsets`, at the pixel's place among the
+    segments.
     """
     last = len(offsets) - 1
     for pixel in range(len(lines)):

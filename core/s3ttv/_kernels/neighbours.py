@@ -19,11 +19,11 @@ def _known(value: np.float32) -> np.float32:
 
 @kernel
 def despike(values: np.ndarray, margins: np.ndarray, out: np.ndarray, replaced: np.ndarray) -> None:
-    """Copy `values` to `out`, with the neighbours' median for NaN and for spikes, which are marked `replaced`.
+    """Copy `values` to `out`, with the neighbours' median for NaN and spikes, which are marked `replaced`.
 
-    A spike lies beyond all but one of its neighbours, so that no line is one. Its squared distance from them
+    A spike lies beyond all but one of its neighbours, so no line is one. Its squared distance from them
     exceeds ``max(margins[0] + margins[1] * level, margins[2])``, at the level midway. A negative margin takes
-    any sample. NaN is nobody's neighbour, and the median of none is 0.
+    any sample. NaN is nobody's neighbour, and beside it a spike lies beyond all. The median of none is 0.
 
     Each array's last two axes are flattened into one, and `margins` has a value for each place along it.
     `values` has a border of one pixel.

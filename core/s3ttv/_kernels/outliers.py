@@ -28,10 +28,10 @@ def replace_outliers(
     """Replace outliers, and MISSING samples, by their mean given the rest of their pixel.
 
     The spectra's precision matrix is ``diag(diagonal[0]) - factors.T @ factors``, and `diagonal[1]` is the
-    inverse of its diagonal. `values`, `pull` and `state` are (pixels, bands), and all are changed. `pull` comes
-    in as ``(values - mean) @ precision``, and leaves as each sample's deviation from its prediction. A sample
-    is an outlier if its squared deviation exceeds ``max(limits[0] + limits[1] * level, limits[2])`` at the level
-    midway. Each round takes those within `share` of the worst.
+    inverse of its diagonal. `values`, `pull` and `state` are (pixels, bands), and all are changed. `pull`
+    comes in as ``(values - mean) @ precision``, and leaves as each sample's deviation from its prediction. A
+    sample is an outlier if its squared deviation exceeds ``max(limits[0] + limits[1] * level, limits[2])`` at
+    the level midway. Each round takes those within `share` of the worst.
     """
     bands, rank = values.shape[1], len(factors)
     work = np.empty((6, bands), np.float32)

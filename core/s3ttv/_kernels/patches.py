@@ -29,10 +29,11 @@ def find_similar(
 ) -> None:
     """For each reference patch, list the patches of the (channels, pixels) `guide` that are nearest to it.
 
-    A reference is compared within a box, whose rows of `width` pixels lie at the offsets `box` from its place in
-    `corners`. Within that box it is at `places`, and a patch has the offsets `patch`. The distance is the sum of
-    squares, plus the row of `penalties` that `kinds` names. `groups` takes the patches' first pixels and has a
-    column to spare. `counts` falls short of the rest where patches tie, or where the box has too few.
+    A reference is compared within a box, whose rows of `width` pixels lie at the offsets `box` from its place
+    in `corners`. Within that box it is at `places`, and a patch has the offsets `patch`. The distance is the
+    sum of squares, plus the row of `penalties` that `kinds` names. `groups` takes the patches' first pixels
+    and has a column to spare. `counts` falls short of the rest where patches tie, or where the box has too
+    few.
     """
     wanted, candidates = groups.shape[1] - 1, np.uint64(penalties.shape[1])
     pixels = np.empty(len(box) * width, np.float32)
@@ -53,9 +54,9 @@ def find_similar(
                     distance[j] += difference * difference
 
         # Bisection with a vector count is several times quicker than a partial sort.
-        low, high = 0, _FINITE_BITS
+        low, high = np.int32(0), np.int32(_FINITE_BITS)
         while high - low > 1:
-            middle, count = np.int32((low + high) // 2), np.int32(0)
+            middle, count = np.int32(low + (high - low) // 2), np.int32(0)
             for j in range(candidates):
                 count = np.int32(count + np.int32(bits[j] <= middle))
             low, high = (low, middle) if count > wanted else (middle, middle if count == wanted else high)
@@ -87,8 +88,9 @@ def filter_groups(
 
     With the covariance C of the `pilot`'s patches and the covariance N of the noise, that is
     ``N (C + N)^-1 (patch - mean)``. The mean is the pilot's by the share `trust`, and otherwise the `noisy`
-    one. N is `correlation`, scaled by the group's mean `variance`, which may be empty for 1. The images are flat
-    (pixels, components), and `weights` gains the weight at each patch's first pixel. `work` is a `workspace`.
+    one. N is `correlation`, scaled by the group's mean `variance`, which may be empty for 1. The images are
+    flat (pixels, components), and `weights` gains the weight at each patch's first pixel. `work` is a
+    `workspace`.
     """
     size, components = len(patch), np.uint64(len(noisy) // len(weights))
     most = (len(work) - 3 * SIZE - 4) // 3
@@ -171,9 +173,10 @@ def workspace(neighbours: int) -> np.ndarray:
 def _multiply(
     left: np.ndarray, down: int, across: int, right: np.ndarray, out: np.ndarray, rows: int, inner: int
 ) -> None:
-    """Write some `rows` of a product whose `left` factor is flat, with these strides. BLAS is slower at this size.
+    """Write some `rows` of a product whose `left` factor is flat, with these strides.
 
-    Eight of the `inner` terms are added at a time, so those that follow the last must be zero.
+    BLAS is slower at this size. Eight of the `inner` terms are added at a time, so those that follow the last
+    must be zero.
     """
     for i in range(rows):
         for j in range(SIZE):

@@ -7,7 +7,7 @@ depend on how the scene was read, on the threads, or on where it was computed.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
@@ -24,10 +24,7 @@ PLANE_HALOS = (4, 2)  # And planes, for a stack with one axis and with two.
 LARGEST_SIDE, STACK_SIDE = 256, 160  # In larger cells the cosine transforms would cost more than the halo.
 SMALLEST_SIDE = 24  # Smaller cells would be mostly halo.
 DEPTHS = (24, 12)  # The most planes of a cell, along one axis and along each of two.
-CELL_BYTES, STACK_CELL_BYTES = (
-    200e6,
-    250e6,
-)  # Cells that hold more leave the caches, and leave no room for threads.
+CELL_BYTES, STACK_CELL_BYTES = 200e6, 250e6  # Larger cells leave no room for threads.
 SURVEY_BYTES = 100e6
 
 # What `fast` was measured to hold at once for a cell. For each sample, so many bytes and so many copies in
@@ -65,14 +62,14 @@ class CellShape:
 
 @dataclass(frozen=True)
 class Tile:
-    """Cells that are read together. They give `area` of the planes `slab`, and need `reach` of `slab_reach`."""
+    """Cells that are read together. They give `area` of the planes `slab`, from `reach` of `slab_reach`."""
 
     cells: list[Window]
     halo: int
     area: Window
     reach: Window
-    slab: Slab = Slab()
-    slab_reach: Slab = Slab()
+    slab: Slab = field(default_factory=Slab)
+    slab_reach: Slab = field(default_factory=Slab)
 
 
 def is_joint(source: Source, options: Options) -> bool:

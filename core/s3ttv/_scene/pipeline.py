@@ -17,6 +17,7 @@ from .._report import Report
 from .._run import Run, running
 from ..options import Options
 from . import layout, reporting
+from .audit import Tally
 from .outputs import Writer
 from .planes import PlaneModel, fit_planes
 from .source import Region, Source
@@ -68,7 +69,7 @@ def restore_planes(
     audited: bool = True,
     executor: Executor | None = None,
 ) -> list[Report]:
-    """Write the parts of `region` into `out`, fitting first unless `models` are given. Return its planes' reports."""
+    """Write the parts of `region` into `out`, and return its planes' reports. Without `models`, fit first."""
     if models is None:
         share = FIT_SHARE[options.method]
         models, run = fit_planes(source, options, region.slab, run.stage(0, share)), run.stage(share, 1)
@@ -87,7 +88,8 @@ def restore_planes(
         )
         return Job(block, tile, own, options, source.result_dtype, audited)
 
-    writer, totals = Writer(source, region, out), {plane: [] for plane in region.slab.planes}
+    writer = Writer(source, region, out)
+    totals: dict[PlaneIndex, list[Tally]] = {plane: [] for plane in region.slab.planes}
     if executor is None:
         cells = _restore_here(map(job, tiles), len(tiles), writer, direct, run)
     else:

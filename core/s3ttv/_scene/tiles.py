@@ -62,7 +62,8 @@ def restore_elsewhere(job: Job, names: Collection[str]) -> tuple[Buffers, list[T
 
 def _restore_cell(job: Job, cell: Window, buffers: Buffers, run: Run) -> Tallies:
     """Restore a cell of the tile's planes, one family of them at a time."""
-    area, tallies = cell.overlap(job.tile.area), {}
+    tallies: Tallies = {}
+    area = cell.overlap(job.tile.area)
     reach = cell.grown(job.tile.halo, job.models[job.tile.slab.planes[0]].shape)
     out = {
         plane: {name: buffer[area.within(job.tile.area)] for name, buffer in parts.items()}

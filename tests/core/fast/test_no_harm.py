@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import s3ttv
-from scenes import SIGMA, clean_scene, error, noisy_scene, plain_error
+from scenes import SIGMA, clean_scene, error, noise_like, noisy_scene, plain_error, point_spread
 
 
 def share_kept(cube, feature):
@@ -80,3 +81,23 @@ def test_an_undeclared_blank_collar_stays_blank_and_leaves_no_halo():
     image = s3ttv.denoise(cube)
     np.testing.assert_array_equal(image[:, :25], -9999)
     assert error(image[:, 25:27], clean_scene()[:, 25:27]) < 1.5 * plain_error()
+
+
+def test_the_result_has_a_covariance_that_detectors_can_invert():
+    variances = np.linalg.eigvalsh(np.cov(s3ttv.denoise(noisy_scene()).reshape(-1, 64).T))
+    assert variances.min() > (0.005 * SIGMA) ** 2
+
+
+def test_a_faint_plume_is_easier_to_find_afterwards():
+    rng = np.random.default_rng(0)
+    shares = ndimage.gaussian_filter(rng.standard_normal((80, 88, 20)), (1, 1, 0)) * np.geomspace(5, 0.1, 20)
+    clean = shares @ rng.standard_normal((20, 64)) / 8
+    cube, gas = clean + SIGMA * noise_like(clean), SIGMA * np.sin(2.3 * np.arange(64)) / 8
+    plume = point_spread((80, 88), (40, 50), 4)
+
+    def clarity(plain, changed):
+        weights = np.linalg.solve(np.cov(changed.reshape(-1, 64).T), gas)
+        return ((changed - plain) @ weights)[plume > 0.5].mean() / (plain @ weights).std()
+
+    cubes = cube, cube + plume[..., None] * gas
+    assert clarity(*map(s3ttv.denoise, cubes)) > clarity(*cubes)

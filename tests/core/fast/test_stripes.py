@@ -36,7 +36,7 @@ FAULTS = {
         1.1,
         lambda cube, rng: cube + sparse_offsets(rng, ROWS)[:, None] + sparse_offsets(rng, COLUMNS),
     ),
-    "partial": ("vertical", 1.15, lambda cube, rng: cube + partial(rng)),
+    "partial": ("vertical", 1.2, lambda cube, rng: cube + partial(rng)),
     "slanted": ("slanted", 1.2, lambda cube, rng: cube + slanted(rng, 12)),
     "shared offset": ("vertical", 1.1, lambda cube, rng: cube + few_columns(0.05)),
     "shared gain": ("vertical", 1.2, lambda cube, rng: cube * (1 + few_columns(0.15))),

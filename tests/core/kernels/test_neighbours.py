@@ -1,47 +1,35 @@
 import numpy as np
 import pytest
 
-from s3ttv._kernels.neighbours import clear_clusters, mark_significant, neighbour_median
-
-SHAPES = [(1, 1, 1), (5, 4, 3), (3, 9, 70)]
+from s3ttv._kernels.neighbours import despike
 
 
-@pytest.mark.parametrize("shape", SHAPES)
-def test_the_median_is_that_of_the_neighbours_that_count(shape):
+def slow_despiked(square, base, slope, least):
+    """Return the value for the middle of a square, and whether it was replaced."""
+    own, ring = square[1, 1], np.delete(square, 4)
+    ring = np.sort(ring[~np.isnan(ring)])
+    median = np.median(ring) if ring.size else 0
+    if np.isnan(own) or least < 0:
+        return median, True
+    if ring.size < 3:
+        return own, False
+    gap = own - np.clip(own, *ring[[1, -2] if ring.size == 8 else [0, -1]])
+    spike = gap**2 > max(base + slope * (own - gap / 2), least)
+    return (median, True) if spike else (own, False)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (5, 4, 3), (3, 9, 70)])
+@pytest.mark.parametrize("missing", [0, 0.3, 0.8])
+@pytest.mark.parametrize("margins", [(0.2, 0.1, 0.1), (-1, 0, -1)], ids=["spikes", "all"])
+def test_spikes_and_gaps_take_their_neighbours_median(shape, missing, margins):
     rng = np.random.default_rng(0)
-    cube = np.where(rng.random(shape) < 0.3, np.inf, rng.standard_normal(shape)).astype(np.float32)
-    padded = np.pad(cube, ((1, 1), (1, 1), (0, 0)), constant_values=np.inf)
-    out = np.empty_like(cube)
-    neighbour_median(padded, out)
+    padded = rng.standard_normal(np.add(shape, (2, 2, 0))).astype(np.float32)
+    padded[rng.random(padded.shape) < missing] = np.nan
+    out, replaced = np.empty(shape, np.float32), np.empty(shape, bool)
+    limits = np.outer(margins, np.ones(out[0].size)).astype(np.float32)
+    despike(
+        padded.reshape(len(padded), -1), limits, *(each.reshape(len(out), -1) for each in (out, replaced))
+    )
     for y, x, band in np.ndindex(shape):
-        ring = np.delete(padded[y : y + 3, x : x + 3, band], 4)
-        ring = ring[np.isfinite(ring)]
-        assert out[y, x, band] == pytest.approx(np.median(ring) if ring.size else 0, abs=1e-6)
-
-
-@pytest.mark.parametrize("shape", SHAPES)
-def test_clusters_of_a_kind_are_cleared(shape):
-    state = np.random.default_rng(1).choice([0, 2, 4, 5], shape).astype(np.uint8)
-    out = np.empty_like(state)
-    clear_clusters(state, 4, 3, out)
-    for y, x, band in np.ndindex(shape):
-        same = state == state[y, x, band]
-        others = (
-            same[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2, band].sum()
-            + same[y, x, max(band - 2, 0) : band + 3].sum()
-            - 2
-        )
-        assert out[y, x, band] == (0 if state[y, x, band] >= 4 and others >= 3 else state[y, x, band])
-
-
-@pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("side", [1, 2])
-def test_significant_windows_are_marked(shape, side):
-    scores = np.random.default_rng(2).standard_normal(shape).astype(np.float32)
-    found, expected = np.zeros((2, *shape), bool)
-    mark_significant(scores, side, 1.5, found)
-    for y, x in np.ndindex(max(shape[0] - side + 1, 0), max(shape[1] - side + 1, 0)):
-        window = scores[y : y + side, x : x + side]
-        total = window.sum(axis=(0, 1))
-        expected[y : y + side, x : x + side] |= (np.abs(total) > 1.5) & (window / total > 0.5 / side**2)
-    np.testing.assert_array_equal(found, expected)
+        value, spike = slow_despiked(padded[y : y + 3, x : x + 3, band], *margins)
+        assert (out[y, x, band], replaced[y, x, band]) == (pytest.approx(value, abs=1e-6), spike)

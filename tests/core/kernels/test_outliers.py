@@ -1,16 +1,7 @@
 import numpy as np
 import pytest
 
-from s3ttv._kernels.outliers import (
-    GOOD,
-    MISSING,
-    OUTLIER,
-    STUCK,
-    STUCK_HIGH,
-    STUCK_LOW,
-    acquit,
-    replace_outliers,
-)
+from s3ttv._kernels.outliers import GOOD, MISSING, OUTLIER, replace_outliers
 
 
 def slow_replaced(spectrum, bad, precision, limit, most):
@@ -41,11 +32,13 @@ def test_replacements_are_conditional_means(bands):
 
     values, pull = spectra.astype(np.float32), (spectra @ precision).astype(np.float32)
     limits = np.array([limit, 0 * limit, limit], np.float32)
-    replace_outliers(
-        values, pull, state, np.ascontiguousarray(precision, np.float32), limits, bands, 0.9999, 1e-6
-    )
+    variances, vectors = np.linalg.eigh(np.eye(bands) - precision)
+    rows = (vectors * np.sqrt(np.abs(variances))).T[-factors.shape[1] :].astype(np.float32, order="C")
+    diagonal = np.array([np.ones(bands), 1 / np.diag(precision)], np.float32)
+    replace_outliers(values, pull, state, rows, diagonal, limits, 0.9999)
     np.testing.assert_array_equal(state > 0, [bad for _, bad in expected])
-    np.testing.assert_allclose(values, [each for each, _ in expected], atol=0.02)
+    # The kernel stops within a fraction of the prediction's own standard deviation.
+    np.testing.assert_allclose((values - [each for each, _ in expected]) / np.sqrt(diagonal[1]), 0, atol=0.4)
     np.testing.assert_allclose(pull[state == OUTLIER], (spectra - values)[state == OUTLIER], atol=1e-3)
     assert not pull[state == MISSING].any()
 
@@ -53,41 +46,6 @@ def test_replacements_are_conditional_means(bands):
 def test_the_limit_grows_with_the_level():
     values, state = np.array([[6, -6]], np.float32), np.zeros((1, 2), np.uint8)
     limits = np.array([[25, 25], [10, 10], [25, 25]], np.float32)
-    replace_outliers(values, values.copy(), state, np.eye(2, dtype=np.float32), limits, 2, 0.2, 1e-6)
+    factors, diagonal = np.zeros((1, 2), np.float32), np.ones((2, 2), np.float32)
+    replace_outliers(values, values.copy(), state, factors, diagonal, limits, 0.2)
     assert state.tolist() == [[GOOD, OUTLIER]]
-
-
-def slow_verdict(deviation, state, threshold, company):
-    verdict = state.copy()
-    usable = np.where(state <= OUTLIER, np.abs(deviation), 0)
-    for y, x, band in np.ndindex(state.shape):
-        score = deviation[y, x, band]
-        others = usable.copy()
-        others[y, x, band] = 0
-        around = (
-            others[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2, band],
-            others[y, x, max(band - 3, 0) : band + 4],
-        )
-        similar = sum(np.count_nonzero(each > max(0.4 * abs(score), 2)) for each in around)
-        real = {
-            STUCK_HIGH: score < 2,
-            STUCK_LOW: score > -2,
-            OUTLIER: similar >= company or abs(score) < threshold,
-        }
-        if real.get(state[y, x, band]):
-            verdict[y, x, band] = GOOD
-    return verdict
-
-
-def test_acquittals_match_a_count_of_the_neighbours():
-    rng = np.random.default_rng(0)
-    deviation = (3 * rng.standard_normal((6, 7, 9))).astype(np.float32)
-    state = rng.choice([GOOD, OUTLIER, MISSING, STUCK, STUCK_HIGH, STUCK_LOW], deviation.shape).astype(
-        np.uint8
-    )
-    values, verdict = np.zeros_like(deviation), state.copy()
-    for span in ((0, 2), (2, 6)):
-        acquit(values, deviation, state, np.ones(9, np.float32), 3.0, 3, *span, verdict)
-    np.testing.assert_array_equal(verdict, slow_verdict(deviation, state, 3, 3))
-    np.testing.assert_array_equal(values, deviation * (verdict != state))
-    assert 0 < np.count_nonzero(verdict == OUTLIER) < np.count_nonzero(state == OUTLIER)

@@ -65,7 +65,8 @@ def test_images_without_a_channel_axis(clean):
     parts = s3ttv.restore(band)
     assert parts.image.shape == parts.warning_map.shape == band.shape
     assert (parts.image - clean[..., 12]).std() < 0.035
-    np.testing.assert_array_equal(s3ttv.denoise(np.array([band] * 2), channel_axis=None), [parts.image] * 2)
+    twice = s3ttv.denoise(np.array([band] * 2), channel_axis=None, across_planes=False)
+    np.testing.assert_array_equal(twice, [parts.image] * 2)
     np.testing.assert_array_equal(s3ttv.denoise(band.tolist()), s3ttv.denoise(band.astype(float)))
 
 

@@ -73,3 +73,8 @@ def test_a_model_without_an_estimate_cannot_serve_a_blind_run():
     tiny = CUBE[:3, :3]
     with pytest.raises(s3ttv.InputError, match="fitted with radii"):
         s3ttv.restore(tiny, model=s3ttv.fit(tiny, method="full", sigma=0.1), method="full")
+
+
+def test_too_many_bands_are_refused_at_once():
+    with pytest.raises(s3ttv.InputError, match="20,000 bands, and at most 16,384"):
+        s3ttv.denoise(np.broadcast_to(np.float32(1), (500, 500, 20_000)))

@@ -77,3 +77,13 @@ def test_the_map_shows_a_faint_shape_and_not_the_noise():
     flagged = warning_map(scores, np.full((60, 60), 40), pooled_spread=3) > SUSPECT
     assert flagged[21:24, 21:24].all()
     assert flagged.sum() == flagged[19:26, 19:26].sum()
+
+
+def test_impulses_that_gather_are_a_reason_for_doubt(large_clean):
+    rng = np.random.default_rng(0)
+    cube = large_clean + rng.normal(0, 0.01, large_clean.shape)
+    y, x = np.mgrid[40:90:3, 60:120:3].reshape(2, -1)
+    cube[y, x, rng.integers(0, 32, len(y))] += rng.uniform(0.5, 1, len(y))
+    parts = s3ttv.restore(cube)
+    assert parts.warning_map[50:80, 70:110].mean() > SUSPECT > parts.warning_map[100:].mean()
+    assert any("impulses" in warning for warning in parts.report.warnings)

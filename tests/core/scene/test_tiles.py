@@ -50,11 +50,10 @@ def test_tiles_lose_nothing_and_leave_no_seam(large, large_clean, tiled):
     borders = [cell.left - 1 for cell in cells[0][1:]], [row[0].top - 1 for row in cells[1:]]
     for axis, border in zip((1, 0), borders, strict=True):
         assert border
-        added, own = (
-            np.diff(image, axis=axis).take(border, axis)
-            for image in (tiled.image - whole, whole - large_clean)
-        )
-        assert added.std() < 0.2 * own.std()
+        # A seam would be a step in the error, which the same places lack when they are inside a cell.
+        steps = [np.diff(image - large_clean, axis=axis).take(border, axis) for image in (tiled.image, whole)]
+        assert steps[0].std() < 1.05 * steps[1].std()
+        assert np.abs((steps[0] - steps[1]).mean(axis=1 - axis)).mean() < 0.05 * steps[1].std()
 
 
 def test_a_rare_spectrum_on_the_corner_of_four_cells_survives(large_clean):

@@ -1,7 +1,8 @@
 """Stripes on most lines: weigh their power against the scene's, frequency by frequency across the lines.
 
 A table of means is expanded in cosines along the lines, its modes. A stripe is much the same all along, so it
-lies in the first modes. The scene does not know the lines' direction, so its power shows in the following ones.
+lies in the first modes. The scene does not know the lines' direction, so its power shows in the following
+ones.
 
 A table's channels are the scene's `rank` components, followed by what those leave of each band, if anything.
 """
@@ -21,11 +22,10 @@ EVIDENT = 2.0  # How many times rougher than any other a mode must be across mos
 LIKELY = 1.25  # and how many once stripes are known to be there,
 CHANCE = 5.0  # with a margin of so many standard errors if the lines are few.
 WIDTHS = (1, 2, 4)  # In lines: the scales at which that roughness is measured.
+MOST_LINES, FEW_LINES = 0.4, 0.85  # The quantiles of it that most lines reach, and that only a few do.
 
 # The estimate.
-OBJECT = (
-    3.0  # In standard deviations: a step that differs more from the rest of its line is an object's edge.
-)
+OBJECT = 3.0  # In standard deviations: a step that differs more from the rest of its line is an edge.
 EDGE = 16  # The lines over which the scene's slope at the image's edge is measured.
 SCENE_DECAY = 4  # A scene's power falls no faster than this power of the frequency.
 CLEAR = 1.5  # Power counts as the stripes' from this multiple of the scene's,
@@ -39,24 +39,27 @@ class Roughness:
     """How much most lines differ from those beside them, for (widths, modes, channels)."""
 
     levels: np.ndarray
+    dense: np.ndarray  # (widths, channels): whether that is more than the blur of a few narrower lines.
     lines: int
 
     @classmethod
     def of(cls, table: np.ndarray, known: np.ndarray) -> Roughness:
         coverage = known.mean(axis=0)
         modes = _modes(table[:, coverage >= coverage.max() / 2]).swapaxes(0, 1)
-        lines, levels = len(modes), []
+        lines, levels, dense = len(modes), [], [np.ones(table.shape[2], bool)]
         for _ in range(sum(lines // width >= 8 for width in WIDTHS)):
             # Third differences do not see a slope or a curve, and a low quantile does not see a few fibres.
-            levels.append(spread(np.diff(modes, 3, axis=0), 0.4))
+            detail = np.diff(modes, 3, axis=0)
+            levels.append(spread(detail, MOST_LINES))
+            dense.append(dense[-1] & (spread(detail[:, 0], FEW_LINES) < EVIDENT * levels[-1][0]))
             modes = modes[:-1:2] + modes[1::2]
-        return cls(np.reshape(levels, (-1, *table.shape[::2])), lines)
+        return cls(np.reshape(levels, (-1, *table.shape[::2])), np.array(dense)[:-1], lines)
 
     def beyond(self, mode: int, others: slice, factor: float, doubt: float = 1) -> np.ndarray:
-        """Return the channels in which a mode is `factor` times rougher than all the `others`."""
+        """Return the (widths, channels) in which a mode is `factor` times rougher than all the `others`."""
         margins = np.exp(doubt * CHANCE * np.sqrt(np.array(WIDTHS[: len(self.levels)]) / self.lines))
         rest = self.levels[:, others].max(axis=1, initial=1e-3)
-        return (self.levels[:, mode] > np.maximum(factor, margins)[:, None] * rest).any(axis=0)
+        return self.levels[:, mode] > np.maximum(factor, margins)[:, None] * rest
 
     @property
     def shows_lines(self) -> bool:
@@ -66,7 +69,7 @@ class Roughness:
     def striped(self, rank: int, named: bool) -> list[np.ndarray]:
         """Return, for each of the first modes, the channels that have stripes of their own in it."""
         _, modes, channels = self.levels.shape
-        found = [self.beyond(0, slice(1, None), EVIDENT) | named]
+        found = [(self.beyond(0, slice(1, None), EVIDENT) & self.dense).any(axis=0) | named]
         if channels > 3 * rank and found[0][rank:].mean() > 0.5:
             # Stripes that are independent in each band fall on the components too, and are none of their own.
             usual = median(self.levels[0, 0, rank:])
@@ -75,9 +78,9 @@ class Roughness:
             )
         # A stripe may change along its line. If it was asked for, it may do so nearly as fast as the scene.
         while len(found) < (modes * 5 // 8 if named else modes // 4 - 1):
-            first = _first_other(len(found), modes, named)
-            more = found[0] & self.beyond(
-                len(found), slice(first, None), EVIDENT if len(found) == 1 else LIKELY, 1 / len(found)
+            mode, others = len(found), slice(_first_other(len(found), modes, named), None)
+            more = found[0] & self.beyond(mode, others, EVIDENT if mode == 1 else LIKELY, 1 / mode).any(
+                axis=0
             )
             if not more.any():
                 break
@@ -93,7 +96,7 @@ def _first_other(mode: int, modes: int, named: bool) -> int:
 def dense_stripes(
     table: np.ndarray, known: np.ndarray, striped: list[np.ndarray], rank: int, aspect: float, named: bool
 ) -> np.ndarray:
-    """Return the stripes of a (segments, lines, channels) table, in the modes and channels that are `striped`.
+    """Return the stripes of a (segments, lines, channels) table, in the `striped` modes and channels.
 
     `known` marks the entries that were measured. `aspect` is the table's width over its length, in pixels.
     """
@@ -122,7 +125,7 @@ def dense_stripes(
 
 
 def _without_features(spectrum: np.ndarray) -> np.ndarray:
-    """Return the profile of a spectrum, less what stands out from the stripes in an octave: an edge or a fibre."""
+    """Return a spectrum's profile, less any edge or fibre that stands out from the stripes in an octave."""
     count = len(spectrum)
     edges = [*(count // 2**octave for octave in range(5)), 0]
     octaves = [

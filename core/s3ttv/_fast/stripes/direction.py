@@ -81,7 +81,7 @@ def _along(lines: Lines, first: Window) -> Iterator[Window]:
 
 
 def _detail(images: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """Return the fine detail of (rows, columns, channels) images in standard deviations, without whole lines."""
+    """Return the fine detail of images in standard deviations, without that of whole rows and columns."""
     fine = images - ndimage.uniform_filter(images, (3, 3, 1))
     fine *= ndimage.minimum_filter(present, 3)[..., None]
     fine = np.clip(fine / (spread(fine[present][::3], 0.75) + TINY), -CLIP, CLIP)
@@ -91,7 +91,7 @@ def _detail(images: np.ndarray, present: np.ndarray) -> np.ndarray:
 
 
 def _likeliest(fine: np.ndarray, shape: tuple[int, int]) -> tuple[Lines, np.ndarray] | None:
-    """Return the lines along which `fine` detail is most alike, if any are worth a look, and the channels that show it."""
+    """Return the lines along which `fine` detail is most alike, if any, and the channels that show it."""
     if min(fine.shape[:2]) < SMALLEST_SIDE:
         return None
     size = [fft.next_fast_len(side + LAGS[-1] + 1, real=True) for side in fine.shape[:2]]
@@ -121,7 +121,7 @@ def _likeliest(fine: np.ndarray, shape: tuple[int, int]) -> tuple[Lines, np.ndar
 def _sharpened(
     lines: Lines, pieces: Sequence[tuple[Window, np.ndarray]], doubt: float, least: float | None
 ) -> Lines | None:
-    """Return the lines, within `doubt` of their slope, whose means hold the most of some windows' fine detail.
+    """Return the lines, within `doubt` of their slope, whose means hold the most of some windows' detail.
 
     If `least` is given their pitch is sought too, and None is returned unless they hold that share.
     """
@@ -147,7 +147,7 @@ def _sharpened(
         return float((np.square(found) / counts).sum() / total - len(found) / len(values))
 
     def climbed(best: tuple[float, float, float], free_pitch: bool) -> tuple[float, float, float]:
-        moves = [(2 * a / length, b, 0) for a in (0, -1, 1) for b in (0, -1, 1)]
+        moves = [(2 * a / length, b, 0.0) for a in (0, -1, 1) for b in (0, -1, 1)]
         moves += [(0, 0, 2 * sign / STRIP) for sign in (-1, 1) if free_pitch]
         step = 0.1
         while step > EXACT:

@@ -81,7 +81,7 @@ class Lines:
 
 @dataclass(frozen=True)
 class Sums:
-    """The sums and counts of (segments, lines, bands) samples, in a table from the `first` segment and line on."""
+    """The (segments, lines, bands) sums and counts of samples, from the `first` segment and line on."""
 
     sums: np.ndarray
     counts: np.ndarray
@@ -134,7 +134,8 @@ def completed(means: np.ndarray) -> np.ndarray:
     gaps = np.isnan(means)
     if not gaps.any():
         return means
-    # A line without any segment is like the one before it. Elsewhere, a step is the one that most segments take.
+    # A line without any segment is like the one before it. Elsewhere, a step is the one that most segments
+    # take.
     empty = gaps.all(axis=0)
     if empty.any():
         before = np.maximum.accumulate(np.where(empty, 0, np.arange(means.shape[1])[:, None]), axis=0)

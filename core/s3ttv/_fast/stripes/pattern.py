@@ -15,7 +15,7 @@ VISIBLE = 0.25  # In noise levels: weaker stripes do not count towards the rate 
 
 @dataclass(frozen=True)
 class Pattern:
-    """The stripes along some `lines`: ``(values - offsets) * factors`` is free of them, and NaN on dead lines."""
+    """Stripes along some `lines`: ``(values - offsets) * factors`` has none, and is NaN on dead lines."""
 
     lines: Lines
     offsets: np.ndarray  # (segments, lines, bands), with one segment if no stripe changes along its line.
@@ -109,7 +109,8 @@ class Stripes:
             name = _name(lines)
             option = f"stripe_angle={lines.angle:.1f}" if lines.slope else f"stripes={name!r}"
             found.append(
-                f"Some {name} lines were left in, because they may belong to the scene. If they are stripes, set {option}."
+                f"Some {name} lines were left in, because they may belong to the scene. "
+                f"If they are stripes, set {option}."
             )
         if not self.evident:
             found.append(

@@ -9,15 +9,19 @@ from ..arrays import TINY, median, running_median, spread
 
 MOST_DETECTORS = 64
 REPEATS = 6  # A pattern must come round so often,
-EVIDENT = 30.0  # and have so many times the power that chance would give it.
+EVIDENT = 30.0  # and have so many times the power that chance gives it on average,
+BY_CHANCE = 1e-7  # or more, if the lines are so few that it would do so as often as this.
 JUDGED_CHANNELS = 16
 PEAK = 30.0  # A period that is reported has so many times the power of those around it,
 PEAK_SHARE = 0.3  # and with its harmonics this share of all.
+PURE = 0.9  # A wave has this share of the peaks' power in one of them.
+OVERSAMPLING = 4
 
 
 def detector_count(table: np.ndarray) -> int | None:
     """Return after how many lines the steps in a (segments, lines, channels) table repeat, if they do."""
-    steps = np.diff(table[..., :: max(1, table.shape[2] // JUDGED_CHANNELS)].mean(axis=0), axis=0)
+    # A row of spots repeats too, but not in most segments.
+    steps = median(np.diff(table[..., :: max(1, table.shape[2] // JUDGED_CHANNELS)], axis=1))
     steps -= steps.mean(axis=0)
     periods = np.arange(2, min(len(steps) // REPEATS, MOST_DETECTORS) + 1)
     if not periods.size:
@@ -29,7 +33,10 @@ def detector_count(table: np.ndarray) -> int | None:
             np.square(steps[: turns * period].reshape(turns, period, -1).sum(axis=0)).sum(axis=0) / turns
         )
     left = np.maximum(np.square(steps).sum(axis=0) - held, 0) + 1e-3
-    if (held / (periods - 1)[:, None] < EVIDENT * left / (len(steps) - periods)[:, None]).all():
+    fitted, free = periods - 1, len(steps) - periods
+    # The steps of white noise have up to twice their mean power at the shortest periods.
+    limits = np.maximum(2 * special.fdtri(fitted, free, 1 - BY_CHANCE), EVIDENT) * fitted / free
+    if (held < limits[:, None] * left).all():
         return None
     # The Bayesian information criterion chooses between a period and its multiples.
     return int(periods[np.argmin(len(steps) * np.log(left).mean(axis=1) + periods * np.log(len(steps)))])
@@ -45,18 +52,20 @@ def detector_stripes(table: np.ndarray, known: np.ndarray, count: int) -> np.nda
     return (offsets - offsets.mean(axis=0))[(np.arange(table.shape[1]) - 1) % count].astype(np.float32)
 
 
-def period_of(offsets: np.ndarray) -> float | None:
-    """Return the longest period that stands out in (segments, lines, bands) stripes, if one does."""
+def period_of(offsets: np.ndarray, detectors: int | None) -> float | None:
+    """Return the period of a wave in (segments, lines, bands) stripes, or else their number of `detectors`."""
     profile = offsets.mean(axis=0)
-    power = np.square(
-        np.abs(fft.rfft(profile * np.hanning(len(profile))[:, None], 4 * len(profile), axis=0))
-    ).sum(axis=1)
-    peaks = power > PEAK * running_median(power, 81) + TINY
-    peaks[: 4 * REPEATS] = False
+    count = OVERSAMPLING * len(profile)
+    power = np.square(np.abs(fft.rfft(profile * np.hanning(len(profile))[:, None], count, 0))).sum(axis=1)
+    peaks = power > PEAK * running_median(power, 20 * OVERSAMPLING + 1) + TINY
+    peaks[: OVERSAMPLING * REPEATS] = False
     if power[peaks].sum() <= PEAK_SHARE * power.sum():
-        return None
+        return detectors
     first = np.argmax(peaks & (power > 0.1 * power[peaks].max()))
-    return 4 * len(profile) / float(first + power[first : first + 12].argmax())
+    lobe = power[first : first + 3 * OVERSAMPLING]
+    # A wave repeats after some whole number of lines too, but has no harmonics.
+    pure = lobe.sum() > PURE * power[peaks].sum()
+    return count / float(first + lobe.argmax()) if pure or not detectors else detectors
 
 
 def _centre(values: np.ndarray) -> np.ndarray:

@@ -27,6 +27,7 @@ LAG = 3  # In pixels: differences over so many show the scene's components, and 
 ENTRIES_PER_COMPONENT = 16  # With fewer, components would fit the scene's modes but not the stripes' one.
 SMOOTH_BANDS = 12  # A spectrum is smooth if it turns no more than once in so many bands.
 MOST_GAIN = 0.3
+GRID = 4  # Patterns in two directions are about as strong if they differ by less than this factor.
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,10 @@ class StripeSearch:
         found = run.map(
             lambda each: self._estimate(each[0].means(), *each[1]), zip(totals, self.directions, strict=True)
         )
+        # No scanner repeats itself as much along one axis as along the other. A grid of wells does.
+        repeating = sorted(each.offsets.std() for each in found if isinstance(each, Pattern) and each.period)
+        if len(repeating) > 1 and repeating[-1] < GRID * repeating[-2] and not self.named:
+            found = [each.lines if isinstance(each, Pattern) and each.period else each for each in found]
         return Stripes(
             tuple(each for each in found if isinstance(each, Pattern)),
             tuple(each for each in found if isinstance(each, Lines)),
@@ -93,11 +98,8 @@ class StripeSearch:
         evident = dense or not (self.named and few) or roughness.shows_lines
         if dense or (self.named and (few or roughness.shows_lines)):
             more, gains = _dense(table, known, lines.count / lines.length, detectors, self.named)
-            offsets, factors, period = (
-                offsets + more / factors,
-                factors / (1 + gains),
-                detectors or period_of(more),
-            )
+            offsets, factors = offsets + more / factors, factors / (1 + gains)
+            period = period_of(more, detectors)
         elif not (dead.any() or offsets.any()):
             return lines if sparse.doubted or roughness.shows_lines else None
         offsets = offsets[:1] if np.allclose(offsets, offsets[0], 1e-5, 1e-3) else offsets
@@ -113,7 +115,7 @@ class StripeSearch:
 def plan_search(
     sample: Sample, units: Units, noise: Noise, margins: np.ndarray | None, options: Options, run: Run
 ) -> StripeSearch:
-    """Choose the directions that the options name, or else the two axes and any slant that the sample shows."""
+    """Choose the directions that the options name, or else the two axes and any slant in the sample."""
     shape, angle = sample[0].plane.shape[:2], options.stripe_angle
     axes = {"vertical": [0], "horizontal": [1], "none": []}.get(options.stripes, [0, 1])
     if angle is not None:

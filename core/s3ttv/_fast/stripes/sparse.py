@@ -53,9 +53,10 @@ class _Comparison:
 def sparse_stripes(
     table: np.ndarray, known: np.ndarray, basis: np.ndarray, flat: np.ndarray, levels: np.ndarray, named: bool
 ) -> Sparse:
-    """Find them in a (segments, lines, bands) table with unit noise, whose scene lies in the columns of `basis`.
+    """Find them in a (segments, lines, bands) table with unit noise, whose scene lies in `basis`.
 
-    `flat` is an equal step in all bands. `levels` is how much noisier than the rest each line is in each band.
+    `flat` is an equal step in all bands. `levels` is how much noisier than the rest each line is in each
+    band.
     """
     found = Sparse(np.zeros_like(table), np.zeros_like(table[0]))
     compared = _compare(table, known, basis, levels)
@@ -136,10 +137,9 @@ def _in_single_bands(
     partial = fewest == 1 or (unreal & (np.mean(shape.narrow & shape.long) > NEARLY_ALL))
     stripe = shape.narrow & (shape.steady | shape.long & partial)
     sure = stripe & (np.abs(heights[2]) > GLARING) & (known[:, line].mean(axis=0) > 0.5)
-    if stripe.mean() < SOME or not ((sure & unreal & shape.steady).any() or len(set(line[sure])) >= fewest):
-        found.doubted += np.count_nonzero(
-            shape.narrow & shape.unbroken & ~shape.edge & (np.abs(heights[2]) > 2 * GLARING)
-        )
+    if stripe.mean() < SOME or not ((sure & unreal & shape.constant).any() or len(set(line[sure])) >= fewest):
+        plain = shape.narrow & shape.unbroken & ~shape.edge
+        found.doubted += int(np.count_nonzero(plain & (np.abs(heights[2]) > 2 * GLARING)))
         return
     if stripe.mean() > NEARLY_ALL:
         stripe = shape.long & (shape.narrow | unreal | (stripe.sum() > len(known[0])))
@@ -171,9 +171,8 @@ def _in_whole_spectra(
     pull = profile - profile @ factors @ factors.T
     distance = np.sqrt(np.maximum((pull * profile).sum(axis=1), 0))
     usual = np.median(distance)
-    line = np.flatnonzero(
-        (distance > usual + GLARING * max(spread(distance - usual), 1)) & (known.mean(axis=0) > 0.5)
-    )
+    ordinary = usual + GLARING * max(float(spread(distance - usual)), 1)
+    line = np.flatnonzero((distance > ordinary) & (known.mean(axis=0) > 0.5))
     if not line.size:
         return
     deviation = compared.deviation[:, line] - removed[:, line]
@@ -184,15 +183,17 @@ def _in_whole_spectra(
     # An equal step in all bands is a stripe if that is not a spectrum of the scene.
     weights, outside = flat - flat @ factors @ factors.T, flat - flat @ basis @ basis.T
     steps, beyond = pull[line] @ flat / (weights @ flat), profile @ outside
-    level = np.square(steps) * (weights @ flat) > NEARLY_ALL * (np.square(distance[line]) - usual**2)
+    explained = np.square(steps) * (weights @ flat)
+    level = explained > NEARLY_ALL * (np.square(distance[line]) - usual**2)
     # The components lack a straight edge along the lines, so one is sought in what they leave.
-    edge = _Shape.of(deviation @ outside, grounds @ outside, heights, known[:, line]).edge
-    level &= shape.narrow & shape.unbroken & ~(edge & shape.edge)
-    unreal = level & (np.abs(beyond[line]) > THRESHOLD * spread(beyond))
-    unreal &= bands - basis.shape[1] >= WITNESSES
+    apart = _Shape.of(deviation @ outside, grounds @ outside, heights, known[:, line])
+    level &= shape.narrow & shape.unbroken & ~(apart.edge & shape.edge)
+    # A grey road is level too. But it hides the ground, so without the step its line is still not ordinary.
+    unreal = level & (np.square(distance[line]) - explained < ordinary**2) & apart.constant
+    unreal &= (np.abs(beyond[line]) > THRESHOLD * spread(beyond)) & (bands - basis.shape[1] >= WITNESSES)
     stripe = shape.narrow & shape.steady | unreal
     if stripe.sum() < fewest:
-        found.doubted += np.count_nonzero(stripe & ~unreal & (heights[2] > 2 * GLARING))
+        found.doubted += int(np.count_nonzero(stripe & ~unreal & (heights[2] > 2 * GLARING)))
         stripe = unreal
     else:
         unreal = level
@@ -217,6 +218,7 @@ class _Shape:
 
     narrow: np.ndarray  # It is not among three in a row that deviate together.
     steady: np.ndarray  # It is much the same all along, shows the ground through, and is no edge.
+    constant: np.ndarray  # It is steady without any allowance for noise, as a lone stripe must be.
     unbroken: np.ndarray  # It shows nearly all along, if not always alike.
     edge: np.ndarray  # The scene differs more on its two sides.
     long: np.ndarray  # It is more than one object.
@@ -239,13 +241,10 @@ class _Shape:
         lowest = running_median(even, 3 if len(even) < 16 else 5).min(axis=0) + 1
         edge = np.abs(median(np.where(known, grounds[:, 2] - grounds[:, 0], np.nan))) > 1.5 * middle
         steady = (lowest > STEADY * middle) & (middle > STEADY * np.abs(mean)) & (gain > HIDING) & ~edge
-        return cls(
-            ~wide,
-            steady,
-            quantile(np.abs(heights), 0.15) > BLUR * np.abs(mean),
-            edge,
-            high > np.abs(mean) / 2,
-        )
+        quarters = np.min([each.mean(axis=0) for each in np.array_split(even, 4)], axis=0)
+        unbroken = quantile(np.abs(heights), 0.15) > BLUR * np.abs(mean)
+        constant = steady & (quarters > STEADY * np.abs(mean))
+        return cls(~wide, steady, constant, unbroken, edge, high > np.abs(mean) / 2)
 
 
 def _fit(
@@ -258,7 +257,7 @@ def _fit(
     group: np.ndarray,
     varying: np.ndarray,
 ) -> None:
-    """Add an offset for each (line, band), a gain for each `group` that shows one, and what is `varying` too."""
+    """Add an offset for each (line, band), a gain for each `group` that has one, and what is `varying`."""
     known, ground = known[:, line], ground[:, line, band]
     gain = _gain(
         series, ground, known, group, THRESHOLD if group.size == np.unique(group).size else THRESHOLD / 2
@@ -268,7 +267,8 @@ def _fit(
     offset = _mean(series, known)
     rest = (series - offset) * known
     variance = _mean(np.square(rest), known) + TINY
-    # Beyond the noise, a varying line follows its segments, and a steady one their median, which ignores objects.
+    # Beyond the noise, a varying line follows its segments, and a steady one their median, which ignores
+    # objects.
     share = np.maximum(1 - 2 / variance, 0)
     found.offsets[:, line, band] += offset + share * np.where(
         varying, rest, median(np.where(known, rest, np.nan))
@@ -279,7 +279,7 @@ def _fit(
 def _gain(
     series: np.ndarray, ground: np.ndarray, known: np.ndarray, group: np.ndarray, threshold: float = THRESHOLD
 ) -> np.ndarray:
-    """Return the slope of `series` against `ground` for each one's `group`, or 0 where it is not significant."""
+    """Return the slope of `series` against `ground` in each one's `group`, or 0 if not significant."""
     contrast, rest = ((each - _mean(each, known)) * known for each in (ground, series))
 
     def pooled(values: np.ndarray) -> np.ndarray:
@@ -312,7 +312,7 @@ def _beside(table: np.ndarray) -> np.ndarray:
 
 
 def _factors(basis: np.ndarray, spreads: np.ndarray) -> np.ndarray:
-    """With unit noise and components of these `spreads`, the precision matrix is 1 less these times their transpose."""
+    """Return F such that the precision is ``1 - F @ F.T``, for unit noise and components of `spreads`."""
     return (basis * np.sqrt(1 - spreads**-2)).astype(np.float32)
 
 
@@ -327,7 +327,7 @@ def _errors(spectra: np.ndarray, factors: np.ndarray) -> np.ndarray:
 def _outliers(
     spectra: np.ndarray, factors: np.ndarray, limits: np.ndarray | float, given: np.ndarray | bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each band's deviation from what the others predict, and which are beyond `limits` or were `given`."""
+    """Return each band's deviation from what the others predict, and which exceed `limits` or are `given`."""
     values, precision = spectra.reshape(-1, len(factors)).astype(np.float32), _precision(factors)
     pull = values - values @ factors @ factors.T
     state = np.full(spectra.shape, OUTLIER * given, np.uint8).reshape(values.shape)
