@@ -38,9 +38,8 @@ def fit(
         return None
     units, sample = drawn
     run.progress(0.1)
-    noise, variance, common = _first_look(sample, options, run)
-    glaring, margins = GLARING_SPIKE**2 * variance, SPIKE**2 * variance if common else None
-    sample = without_spikes(sample, glaring if margins is None else margins, run)
+    sample, noise, spikes, matter = _first_look(sample, options, run)
+    margins = spikes if matter else None
     run.progress(0.25)
 
     search = plan_search(sample, units, noise, margins, options, run)
@@ -51,7 +50,7 @@ def fit(
     for piece in sample:
         stripes[planes.index(piece.plane)].remove(piece.values, piece.window)
     if any(each.patterns for each in stripes):
-        sample = without_spikes(sample, glaring if margins is None else margins, run)
+        sample = without_spikes(sample, spikes, run)
     elif not search.named and not any(each.doubted for each in stripes):
         search = replace(search, directions=())
 
@@ -81,22 +80,29 @@ def load_piece(plane: Plane, window: Window, raw: np.ndarray, units: Units) -> P
     return Piece(plane, window, values, values if measured.all() else filled(values), measured)
 
 
-def _first_look(sample: Sample, options: Options, run: Run) -> tuple[Noise, np.ndarray, bool]:
-    """Estimate the noise while only the neighbouring pixels can tell an impulse.
+def _first_look(sample: Sample, options: Options, run: Run) -> tuple[Sample, Noise, np.ndarray, bool]:
+    """Take out spikes and estimate the noise, while only the neighbouring pixels can tell an impulse.
 
-    Also return the variance that spikes are judged by, and whether they are common enough to swell the noise.
+    Also return the margins that define a spike, and whether those matter enough to go before all else.
     """
     noise, common = estimate_noise(Blocks.of(sample), options.noise, run), False
     for _ in range(MOST_ROUNDS):
         variance = spike_variance(sample, noise)
         trial = without_spikes(sample, SPIKE**2 * variance, run)
-        if _change(trial, sample, noise) < SETTLED:
+        if _change(trial, sample, noise).mean() < SETTLED:
             break
         lower = estimate_noise(Blocks.of(trial), options.noise, run)
         if np.median(lower.levels / noise.levels) > 1 - SETTLED:
             break
         sample, noise, common = trial, lower, True
-    return noise, variance, common
+    margins = (SPIKE if common else GLARING_SPIKE) ** 2 * variance
+    before, sample = sample, without_spikes(sample, margins, run)
+    # A single wild value is enough to spoil the estimate for its band.
+    wild = _change(sample, before, noise).max() > 1
+    if wild:
+        noise = estimate_noise(Blocks.of(sample), options.noise, run)
+        margins = (SPIKE if common else GLARING_SPIKE) ** 2 * spike_variance(sample, noise)
+    return sample, noise, margins, bool(common or wild)
 
 
 def _settle(
@@ -107,7 +113,7 @@ def _settle(
         run.progress(round_ / MOST_ROUNDS)
         before, components = sample, principal_components(sample, noise, run, rough=True)
         impulses, sample = fit_impulses(sample, components, noise, margins, options.impulses, run)
-        change = _change(sample, before, noise)
+        change = _change(sample, before, noise).mean()
         if stale or change > SETTLED / 2:
             noise = estimate_noise(Blocks.of(sample), options.noise, run)
         if change < SETTLED and not stale:
@@ -116,9 +122,8 @@ def _settle(
     return sample, noise, impulses
 
 
-def _change(sample: Sample, before: Sample, noise: Noise) -> float:
-    """Return the mean squared difference between two versions of a sample, in noise variances."""
-    steps = (
-        ((new.cube[::3] - old.cube[::3]) / noise.levels) for new, old in zip(sample, before, strict=True)
-    )
-    return float(np.mean([np.vdot(each, each) / each.size for each in steps]))
+def _change(sample: Sample, before: Sample, noise: Noise) -> np.ndarray:
+    """Return each band's mean squared difference between two versions of a sample, in noise variances."""
+    steps = (new.cube - old.cube for new, old in zip(sample, before, strict=True))
+    squares = [np.einsum("ijk,ijk->k", each, each) / each[..., 0].size for each in steps]
+    return np.mean(squares, axis=0) / np.square(noise.levels)

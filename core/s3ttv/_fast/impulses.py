@@ -28,6 +28,7 @@ NOTICEABLE = 2.3  # A neighbour supports a candidate if it deviates by so many s
 BLUR = 0.1  # and by this share of the candidate. The sharpest point spread leaves more beside its peak.
 ALIKE = 0.2  # Or if their values differ by less than this share of the deviation.
 WIDEST = 5  # In bands: an impulse, such as a cosmic ray, spans no more.
+FEWEST_LINES = 4  # So many narrow features in one pixel are the lines of a spectrum.
 BY_CHANCE = 1e-4  # The share of impulses that may stay because others happen to lie near.
 MAJORITY = 2 / 3  # Where fewer of the candidates stand alone, the lone ones are taken for faint spots.
 
@@ -156,10 +157,13 @@ class Candidates:
         real[maybe] = deviating(_SQUARE, 0.5, NOTICEABLE, maybe).sum(axis=0) >= 4
         if shape[2] > WIDEST + 1:
             real |= deviating(_ALONG_SPECTRUM, BLUR, NOTICEABLE / 1.5).sum(axis=0) > WIDEST
-        pixel = self.places[0] * shape[1] + self.places[1]
-        counts = np.bincount(pixel, self.scores >= LEAST_THRESHOLD)[pixel]
-        most = max(_unlikely(shape[2], rate), min(WIDEST + 2, shape[2] // 2 + 1), 2)
-        return ~real & (counts < most)
+        # A pixel with more events than chance gives, or with most of its bands off, has a spectrum of its
+        # own.
+        pixel, strong = self.places[0] * shape[1] + self.places[1], self.scores >= LEAST_THRESHOLD
+        first = np.diff(pixel * (shape[2] + 1) + self.places[2], prepend=-2) > 1
+        counts, events = (np.bincount(pixel, each)[pixel] for each in (strong, strong & first))
+        likely = _unlikely(shape[2], rate)
+        return ~real & (events < max(likely, FEWEST_LINES)) & (counts < max(likely, shape[2] // 2 + 1, 2))
 
     def cleaned(self, threshold: float, rate: float) -> tuple[np.ndarray, np.ndarray]:
         """Give back all but the lone ones beyond `threshold`. Return what `Impulses.remove` does."""

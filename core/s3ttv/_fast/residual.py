@@ -87,22 +87,19 @@ def _take_significant(
     # After Wilson and Hilferty, the cube root of a chi-squared is nearly normal, with this variance.
     scatter = 2 * (both_ways @ np.square(lags)) / (9 * bands)
 
-    pixels, marks, share = (
-        np.zeros(scores.shape[:2], bool),
-        np.zeros(scores.shape, bool),
-        np.zeros(scores.shape[:2]),
-    )
+    pixels, marks = np.zeros(scores.shape[:2], bool), np.zeros(scores.shape, bool)
+    share, energy = np.zeros(pixels.shape), np.ones(pixels.shape, np.float32)
     for square in (1, 2) if side == 1 else (2,):
         tests = len(runs) * bands / rank / (side * square) ** 2
         limit = min(np.sqrt(SIGNIFICANT**2 + 2 * np.log(tests)), ALWAYS)
-        spread, energy = (
-            noise.between_pixels.sum_spread(side * square) / side**2,
-            np.zeros(pixels.shape, np.float32),
-        )
+        spread = noise.between_pixels.sum_spread(side * square) / side**2
+        single, energy = energy, np.zeros_like(energy)
         mark_boxes(scores, square, (limit * spread * run_spreads).astype(np.float32), energy, pixels, marks)
         energy /= spread**2 * bands
         loud = energy > (1 - scatter + limit * np.sqrt(scatter)) ** 3
         if loud.any():  # The whole spectrum is unlike the scene's, and is kept by its Wiener gain.
+            # A single pixel gives its squares a quarter of its own excess, which says nothing of the others.
+            loud &= energy - 1 > (ndimage.maximum_filter(single, 2, origin=-1) - 1) / 2
             share = np.maximum(share, ndimage.maximum_filter(loud * (1 - 1 / np.maximum(energy, 1)), square))
     pixels |= share > 0
     spectra = scores[pixels] * np.maximum(marks[pixels], share[pixels][:, None], dtype=np.float32)

@@ -53,10 +53,10 @@ def solve(
 
     def separate(number: int) -> tuple[_Separated, np.ndarray]:
         values, absent = model.units.load(planes[number])
-        models[number].stripes.remove(values, window)
+        strays = models[number].stripes.remove(values, window)
         values, measured = model.impulses.remove(values, run)
         images = _inpainted(model.components.project(values), np.asarray(measured.any(axis=2)))
-        return _Separated(values, measured, absent), images
+        return _Separated(values, measured, absent, strays), images
 
     separated, images = zip(*run.map(separate, range(len(planes))), strict=True)
     stack = np.reshape(images, (*raw.shape[:-1], -1))
@@ -84,6 +84,7 @@ class _Separated:
     values: np.ndarray
     measured: np.ndarray
     absent: np.ndarray  # The samples that took no part, as opposed to the impulses.
+    strays: np.ndarray | float  # Those of the stripes.
 
 
 def _inpainted(images: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -101,7 +102,7 @@ def _in_units(
 ) -> Parts:
     absent, stripes = separated.absent, None
     if split and model.stripes.patterns:
-        stripes = model.stripes.on(separated.values, window).astype(raw.dtype, copy=False)
+        stripes = model.stripes.on(separated.values, window, separated.strays).astype(raw.dtype, copy=False)
         stripes *= model.units.scale.astype(raw.dtype)
     image = model.units.unscaled(clean, raw.dtype)
     if absent.any():

@@ -27,7 +27,7 @@ PATTERNS = {
 def left_of(pattern, image):
     """Return the share of the stripes that is left. What they have in common with a slope cannot be known."""
     left, added = (
-        each - ndimage.gaussian_filter(each, 4) for each in (image - s3ttv.denoise(NOISY), pattern)
+        each - ndimage.gaussian_filter(each, 1.5) for each in (image - s3ttv.denoise(NOISY), pattern)
     )
     return np.std(left) / np.std(added)
 

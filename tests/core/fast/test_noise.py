@@ -143,3 +143,11 @@ def test_too_few_pixels_are_a_reason_for_doubt():
     parts = s3ttv.restore(noisy_scene(200)[:10, :12])
     assert any("only 120 pixels" in warning for warning in parts.report.warnings)
     assert error(parts.image, clean_scene(200)[:10, :12]) < SIGMA / 2
+
+
+@pytest.mark.parametrize("bands", [1, 24])
+@pytest.mark.parametrize(("count", "value"), [(1, -3000), (1, 30), (12, 500)])
+def test_a_few_wild_values_spoil_nothing(bands, count, value):
+    cube, rng = noisy_scene(bands, 40, 44), np.random.default_rng(8)
+    cube[rng.integers(0, 40, count), rng.integers(0, 44, count), bands // 4] = value * (1 + rng.random(count))
+    assert error(s3ttv.denoise(cube), clean_scene(bands, 40, 44)) < 1.15 * plain_error(bands, 40, 44)

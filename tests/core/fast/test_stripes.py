@@ -93,3 +93,13 @@ def test_a_stripe_outside_the_sample_of_a_large_scene_is_found():
     cube = noisy_scene(64, 300, 400)
     cube[:, 3, 20] += 0.03
     np.testing.assert_allclose(s3ttv.restore(cube).stripes[:, 3, 20], 0.03, atol=0.005)
+
+
+def test_pixels_that_resampling_has_moved_to_the_next_line_leave_no_dots():
+    rng = np.random.default_rng(5)
+    line = np.round(X + 0.4 * Y + 0.2 * np.sin(X / 9) + 0.1 * np.sin(Y)).astype(int)
+    cube = noisy_scene()
+    cube[..., 20:30] += (rng.random(200) < 0.2)[line, None] * np.float32(0.4)
+    parts = s3ttv.restore(cube)
+    assert np.mean(np.abs(parts.image - clean_scene())[:60, 12:, 20:30] > 0.2) < 0.005
+    assert parts.residual[..., 20:30].std() < 0.03

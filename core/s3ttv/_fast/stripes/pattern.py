@@ -8,9 +8,12 @@ import numpy as np
 
 from ..._grid import Window
 from ..._kernels.lines import correct_lines
+from ..arrays import TINY, neighbours_median, spread
+from ..noise import NEGLIGIBLE
 from .lines import Lines
 
 VISIBLE = 0.25  # In noise levels: weaker stripes do not count towards the rate that is reported.
+STRAY = 4.5  # In standard deviations: a pixel that the next line's stripe suits so much better lies on it.
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,25 @@ class Pattern:
             self.factors if factors is None else factors,
         )
 
+    def strays(self, corrected: np.ndarray, window: Window) -> np.ndarray:
+        """Return what `corrected` pixels still have of the stripe on a line beside theirs.
+
+        Slanted lines come of resampling, which leaves them uneven. The neighbours tell where a pixel belongs.
+        """
+        line, offsets = self.lines.over(window)[0], self.offsets.mean(axis=0)
+        detail = np.nan_to_num(corrected - neighbours_median(corrected)).reshape(len(line), -1)
+        weights = 1 / np.square(np.maximum(spread(detail[::7], 0.75), NEGLIGIBLE))
+        found, best = np.zeros_like(detail), np.full(len(line), STRAY**2, np.float32)
+        for side in (-1, 1):
+            steps = offsets[np.clip(np.arange(len(offsets)) + side, 0, len(offsets) - 1)] - offsets
+            power, along = (np.square(steps) @ weights)[line], (detail * steps[line]) @ weights
+            share = np.clip(along / (power + TINY), 0, 1)
+            explained = share * (2 * along - share * power)
+            # The step must account for most of the detail, or the pixel is an object of the scene.
+            chosen = (explained > best) & (2 * explained > np.square(detail) @ weights - len(weights))
+            found[chosen], best[chosen] = share[chosen, None] * steps[line[chosen]], explained[chosen]
+        return found.reshape(corrected.shape)
+
 
 @dataclass(frozen=True)
 class Stripes:
@@ -43,17 +65,23 @@ class Stripes:
     doubted: tuple[Lines, ...] = ()
     limits: np.ndarray | None = None  # The scaled values at which each band is clipped, if any is.
 
-    def remove(self, values: np.ndarray, window: Window) -> None:
+    def remove(self, values: np.ndarray, window: Window) -> np.ndarray | float:
+        """Take the stripes from `values`. Return the part of them that `on` cannot tell afterwards."""
         flat = saturated(values, self.limits) if self.patterns else None
         kept = None if flat is None else values[flat]
+        strays: np.ndarray | float = 0.0
         for pattern in self.patterns:
             pattern.correct(values, window)
+            if pattern.lines.slope:
+                strays = pattern.strays(values, window) * (1 if flat is None else ~flat)
+                values -= strays
         if flat is not None:
             values[flat] = kept
+        return strays
 
-    def on(self, corrected: np.ndarray, window: Window) -> np.ndarray:
+    def on(self, corrected: np.ndarray, window: Window, strays: np.ndarray | float) -> np.ndarray:
         """Return the stripes that `remove` took from `corrected` values. They are NaN on dead lines."""
-        striped = corrected.copy()
+        striped = corrected + strays
         for pattern in reversed(self.patterns):
             line = pattern.lines.over(window)[0]
             if (pattern.factors != 1).any():

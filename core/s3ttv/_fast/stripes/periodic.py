@@ -53,7 +53,7 @@ def detector_stripes(table: np.ndarray, known: np.ndarray, count: int) -> np.nda
 
 
 def period_of(offsets: np.ndarray, detectors: int | None) -> float | None:
-    """Return the period of a wave in (segments, lines, bands) stripes, or else their number of `detectors`."""
+    """Return the period of a wave in (segments, lines, bands) stripes, or else their `detectors`."""
     profile = offsets.mean(axis=0)
     count = OVERSAMPLING * len(profile)
     power = np.square(np.abs(fft.rfft(profile * np.hanning(len(profile))[:, None], count, 0))).sum(axis=1)

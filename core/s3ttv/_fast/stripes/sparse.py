@@ -18,6 +18,7 @@ GLARING = 6.0  # Noise puts no line of any scene so far out.
 MOST_ROUNDS = 8  # Two are usual. Stripes far above the noise hide the scene at first, and take more.
 COHERENCE = 2  # Along a line, the scene's detail averages out no worse than so many times the noise's.
 MOST_BANDS = 0.25  # A line that is wrong in a larger share of its bands is judged by its whole spectrum.
+SHOWS = 0.7  # Times twice the glaring deviation: a line so far out in the components is the scene's.
 
 RIFE = 0.25  # With stripes on this share of the lines, the scene's own lines will have some too.
 FEWEST = 3  # Lines that the scene could have made are stripes only if there are so many.
@@ -105,7 +106,7 @@ def _compare(table: np.ndarray, known: np.ndarray, basis: np.ndarray, levels: np
                 errors[crowded], flagged[crowded] = _outliers(profile[crowded], loose, limits)
                 crowded = flagged.sum(axis=1) > most
         elif bands > 1:
-            flagged[crowded | (shows > 0.7)] = False
+            flagged[crowded | (shows > SHOWS)] = False
         flagged &= np.abs(errors) > THRESHOLD * spreads * np.maximum(levels, shows[:, None] * (bands > 1))
         guess = errors * flagged / np.maximum(length, 1)
         if not flagged.any() or np.median(spreads / before) > 0.8:
@@ -218,7 +219,7 @@ class _Shape:
 
     narrow: np.ndarray  # It is not among three in a row that deviate together.
     steady: np.ndarray  # It is much the same all along, shows the ground through, and is no edge.
-    constant: np.ndarray  # It is steady without any allowance for noise, as a lone stripe must be.
+    constant: np.ndarray  # It is steady by a stricter test, as a lone stripe must be.
     unbroken: np.ndarray  # It shows nearly all along, if not always alike.
     edge: np.ndarray  # The scene differs more on its two sides.
     long: np.ndarray  # It is more than one object.
@@ -243,7 +244,8 @@ class _Shape:
         steady = (lowest > STEADY * middle) & (middle > STEADY * np.abs(mean)) & (gain > HIDING) & ~edge
         quarters = np.min([each.mean(axis=0) for each in np.array_split(even, 4)], axis=0)
         unbroken = quantile(np.abs(heights), 0.15) > BLUR * np.abs(mean)
-        constant = steady & (quarters > STEADY * np.abs(mean))
+        weakest = quantile(np.where(known, even, np.nan), 0.15) + 1
+        constant = steady & (np.minimum(quarters, weakest) > STEADY * np.abs(mean))
         return cls(~wide, steady, constant, unbroken, edge, high > np.abs(mean) / 2)
 
 
