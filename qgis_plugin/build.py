@@ -60,7 +60,7 @@ def _requirements(project: dict[str, Any]) -> dict[str, Any]:
     return {
         "python": project["requires-python"],
         "packages": [named[name] for name in named if name not in UNUSED_PACKAGES | LAB_PACKAGES],
-        "lab": [named[name] for name in named if name in LAB_PACKAGES],
+        "lab": [named[name] for name in LAB_PACKAGES] + project["optional-dependencies"]["formats"],
     }
 
 

@@ -1,13 +1,14 @@
 """The QGIS desktop under Xvfb: Install from ZIP, the menu, the dialog and the batch dialog."""
 
 import ast
+import os
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from . import computers, harness, scenes
+from . import computers, harness, products, scenes
 
 
 @pytest.fixture(scope="module")
@@ -25,8 +26,14 @@ def seen(archive, private, folder):
     harness.command_line("denoise", folder / "scene.tif", folder / "expected.tif")
     (packages,) = private.cache.glob("*/*/lib/*/site-packages")
     index = computers.offline_index(folder / "wheels", archive, packages)
+    (folder / "products").mkdir()
+    paths = [str(make(folder / "products")) for make in (products.emit, products.prisma, products.landsat)]
+    variables = index | {
+        "WALK_COMPILED": str(private.plugin / "core"),
+        "WALK_PRODUCTS": os.pathsep.join(paths),
+    }
     empty = harness.Profile(folder / "settings")
-    return empty.walk_through("window.py", folder, WALK_COMPILED=str(private.plugin / "core"), **index)
+    return empty.walk_through("window.py", folder, **variables)
 
 
 def test_install_from_zip_adds_the_menu(seen):
@@ -53,6 +60,14 @@ def test_removed_parts_load_hidden_in_a_group_and_are_white_at_zero(seen):
         blue, white, red = part["colours"]
         assert (np.argmax(blue), np.argmax(red)) == (2, 0)
         assert min(white) > 240
+
+
+def test_products_open_from_the_dialog_and_load_in_true_colour(seen):
+    assert seen["products"] == [
+        ["EPSG:4326", [3, 2, 1]],
+        ["EPSG:32633", [3, 2, 1]],
+        ["EPSG:32633", [4, 3, 2]],
+    ]
 
 
 def test_rerun_from_the_dialog_refreshes_the_one_layer(seen):

@@ -12,6 +12,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingUtils,
     QgsProject,
+    QgsProperty,
     QgsRasterLayer,
 )
 from qgis.PyQt.QtCore import QTimer
@@ -19,7 +20,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..bundled import InputError, Option
 from ..gui.offer import offer_setup_in_dialogs
-from ..layers.loaded import LoadedLayers
+from ..layers.loaded import NOTHING, LoadedLayers
 from ..layers.source import Source
 from ..runtime import settings
 from ..runtime.link import UnusableError, WorkerError
@@ -61,8 +62,18 @@ class Algorithm(QgsProcessingAlgorithm):
             self.addParameter(options.to_parameter(option, name_methods="method" in self.OPTIONS))
 
     def source(self, parameters: dict[str, Any], name: str, context: Any) -> tuple[Any, Source]:
-        """Return a raster parameter's layer, and its snapshot."""
-        layer = self._raster_layer(parameters, name, context)
+        """Return a raster parameter's layer and its snapshot. A file that QGIS cannot open has no layer."""
+        layer = self.parameterAsRasterLayer(parameters, name, context)
+        value = parameters.get(name)
+        if isinstance(value, QgsProperty):
+            value = value.valueAsString(context.expressionContext())[0]
+        if layer is None and value and isinstance(value, str):
+            if os.path.exists(value):
+                return None, Source.from_path(value)
+            # QGIS 3.22 takes only existing paths, not GDAL's names for a sub-dataset or a file in a ZIP.
+            layer = QgsRasterLayer(value, os.path.basename(value), "gdal")
+        if layer is None or not layer.isValid():
+            raise InputError(self.invalidRasterError(parameters, name))
         return layer, Source.from_layer(layer)
 
     def raster_layers(self, parameters: dict[str, Any], name: str, context: Any) -> list[Any]:
@@ -78,16 +89,6 @@ class Algorithm(QgsProcessingAlgorithm):
         if not layers:
             raise InputError(f"No raster is chosen for {name}. Press … beside it, and tick some.")
         return layers
-
-    def _raster_layer(self, parameters: dict[str, Any], name: str, context: Any) -> Any:
-        layer = self.parameterAsRasterLayer(parameters, name, context)
-        value = parameters.get(name)
-        if layer is None and value and isinstance(value, str):
-            # QGIS 3.22 takes only existing paths, not GDAL's names for a sub-dataset or a file in a ZIP.
-            layer = QgsRasterLayer(value, os.path.basename(value), "gdal")
-        if layer is None or not layer.isValid():
-            raise InputError(self.invalidRasterError(parameters, name))
-        return layer
 
     # What QGIS calls.
 
@@ -129,15 +130,15 @@ class Algorithm(QgsProcessingAlgorithm):
         return normalised(self.parameterDefinitions(), parameters)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
-        definitions = self.parameterDefinitions()
-        readers = {"raster": self._raster_layer, "multilayer": self.raster_layers}
+        layers = {}
         try:
             read_options(self, parameters, context, warn=lambda message: None)
-            layers = {
-                each.name(): readers[each.type()](parameters, each.name(), context)
-                for each in definitions
-                if each.type() in readers
-            }
+            for definition in self.parameterDefinitions():
+                name = definition.name()
+                if definition.type() == "multilayer":
+                    layers[name] = self.raster_layers(parameters, name, context)
+                elif definition.type() == "raster":  # QGIS would refuse a file that only the core opens.
+                    layers[name] = self.source(parameters, name, context)[0] or QgsRasterLayer(NOTHING)
         except InputError as error:
             return False, str(error)
         return super().checkParameterValues({**self.preprocessParameters(parameters), **layers}, context)

@@ -17,10 +17,9 @@ from qgis.core import (
 )
 
 from ..bundled import OPTIONS, InputError
-from ..layers.grid import pixel_window, stacked
 from ..layers.mask import Mask
 from ..layers.source import Source
-from ..layers.style import WARNING_LEVEL, InputLook, RemovedLook, WarningLook
+from ..layers.style import WARNING_LEVEL, InputLook, Look, RemovedLook, TrueColourLook, WarningLook
 from . import findings
 from .base import Algorithm
 from .job import Job
@@ -45,6 +44,8 @@ class Denoise(Algorithm):
         "Choose the raster and press Run: the noise is estimated from the scene. The result keeps the "
         "units, georeferencing, nodata and wavelengths, and loads with the input's bands and stretch. "
         "Switch it on and off to compare.\n"
+        "<b>Products.</b> Press … beside the input, and choose the file of an EMIT, PRISMA, NEON, PACE, "
+        "Tanager, EnMAP or DESIS product, a Landsat _MTL.txt or a Sentinel-2 MTD_MSIL2A.xml.\n"
         f"<b>Method.</b> {OPTIONS['method'].help}\n"
         f"<b>Strength.</b> {OPTIONS['strength'].help}\n"
         "<b>Extent and bands</b> crop the result. Try a small extent first on a large scene.\n"
@@ -54,6 +55,8 @@ class Denoise(Algorithm):
         "red, something real may have been removed. The report has a quick-look and each band's noise.\n"
         "Rest the pointer on any parameter for its help."
     )
+
+    look: Look
 
     def define(self) -> None:
         self.define_input()
@@ -93,11 +96,7 @@ class Denoise(Algorithm):
 
     def prepare(self, parameters: dict[str, Any], context: Any) -> None:
         self.prepare_input(parameters, context)
-        self.window = parameters.get("WINDOW")  # The preview's rows and columns. It is no public parameter.
         self.mask = None
-        if parameters.get("EXTENT"):
-            extent = self.parameterAsExtent(parameters, "EXTENT", context, self.input.crs)
-            self.window = pixel_window(self.input, extent)
         if parameters.get("MASK"):
             mask = self.parameterAsLayer(parameters, "MASK", context)
             if mask is None:
@@ -107,36 +106,49 @@ class Denoise(Algorithm):
 
     def prepare_input(self, parameters: dict[str, Any], context: Any) -> None:
         layer, self.input = self.source(parameters, "INPUT", context)
-        self.bands = self._bands(parameters, context)
-        self.look = InputLook(layer, self.bands)
-
-    def input_arguments(self, job: Job) -> dict[str, Any]:
-        return {"name": job.input(self.input)}
-
-    def _bands(self, parameters: dict[str, Any], context: Any) -> list[int]:
         chosen = parameters.get("BANDS")
         if isinstance(chosen, str):  # qgis_process passes BANDS=1,2,3 as it is.
             parameters = {"BANDS": chosen.replace(",", ";")}
-        bands = list(dict.fromkeys(self.parameterAsInts(parameters, "BANDS", context))) if chosen else []
-        count = self.input.shape[2]
-        if not all(1 <= band <= count for band in bands):
-            raise InputError(f"BANDS must be numbers from 1 to {count} for {self.input.title}, not {chosen}.")
-        return bands
+        self.bands = list(dict.fromkeys(self.parameterAsInts(parameters, "BANDS", context))) if chosen else []
+        self.look = InputLook(layer, self.bands) if self.input.driver else TrueColourLook()
+
+    def open_input(self, job: Job) -> dict[str, Any]:
+        """Settle `input`, and return the arguments with which the worker opens it."""
+        self.input = job.input(self.input)
+        if self.input.driver is None:  # QGIS's layer, if there is one, shows something else.
+            self.look = TrueColourLook()
+        return self.input.reading()
+
+    def _window(self, job: Job) -> list[list[int]] | None:
+        if job.parameters.get("EXTENT"):
+            grid = self.input.grid
+            return grid.window(self.parameterAsExtent(job.parameters, "EXTENT", job.context, grid.crs))
+        window = job.parameters.get("PREVIEW_WINDOW")  # Rows and columns. This is no public parameter.
+        if window and self.input.driver is None:
+            raise InputError(
+                f"QGIS does not show {self.input.title} as the product that it is, so a preview would not "
+                "fit the layer. Denoise the whole layer."
+            )
+        return window
 
     def work(self, job: Job) -> None:
-        arguments, job.crs = self.input_arguments(job), self.input.assigned_crs
+        reading = self.open_input(job)
+        job.crs, window, count = self.input.assigned_crs, self._window(job), self.input.bands
+        if not all(1 <= band <= count for band in self.bands):
+            raise InputError(
+                f"BANDS must be numbers from 1 to {count} for {self.input.title}, not {self.bands}."
+            )
         parts = {part: job.output(f"OUTPUT_{part.upper()}") for part in PARTS}
         report = job.call(
             "denoise",
-            **arguments,
+            **reading,
             title=self.input.title,
             output=job.output("OUTPUT"),
             parts={part: path for part, path in parts.items() if path},
             html=job.output("OUTPUT_REPORT"),
-            window=self.window,
+            window=window,
             bands=[band - 1 for band in self.bands] or None,
             mask=self._mask_file(job),
-            nodata=self.input.nodata,
             keep_dtype=self.parameterAsBoolean(job.parameters, "KEEP_DTYPE", job.context),
             **self.options,
         )
@@ -185,10 +197,14 @@ class DenoiseBands(Denoise):
             raise InputError(
                 f"{twice[0]} is chosen twice. Its noise would pass for signal, so choose it once."
             )
-        self.input, self.bands = stacked(self.sources), []
+        self.input, self.bands = Source.stacked(self.sources, "bands.vrt"), []
         # One band's grey style would hide all the others.
-        self.look = InputLook(layers[0], styled=len(layers) == 1 or self.sources[0].shape[2] > 1)
+        styled = len(layers) == 1 or self.sources[0].bands > 1
+        self.look = InputLook(layers[0]) if styled else TrueColourLook()
 
-    def input_arguments(self, job: Job) -> dict[str, Any]:
-        layers = [(job.input(source), source.title) for source in self.sources]
-        return {"name": str(job.workspace.scratch / "bands.vrt"), "layers": layers}
+    def open_input(self, job: Job) -> dict[str, Any]:
+        sources = [job.input(source) for source in self.sources]
+        if products := [source.title for source in sources if source.driver is None]:
+            raise InputError(f"{products[0]} is a whole product, or part of one. Choose its file in Denoise.")
+        layers = [(source.name, source.title) for source in sources]
+        return self.input.reading() | {"name": str(job.workspace.scratch / self.input.name), "layers": layers}

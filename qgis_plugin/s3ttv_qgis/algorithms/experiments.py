@@ -12,8 +12,8 @@ from qgis.core import (
     QgsProcessingParameterRasterLayer,
 )
 
-from ..bundled import CASES, COMPARE_OPTIONS, ESTIMATE_OPTIONS, SIMULATE_OPTIONS
-from ..layers.style import InputLook
+from ..bundled import CASES, COMPARE_OPTIONS, ESTIMATE_OPTIONS, SIMULATE_OPTIONS, InputError
+from ..layers.style import InputLook, TrueColourLook
 from . import findings
 from .base import Algorithm
 from .job import Job
@@ -45,9 +45,8 @@ class EstimateNoise(Algorithm):
 
     def work(self, job: Job) -> None:
         table = job.workspace.scratch / "noise.csv"
-        name = job.input(self.input)
         report = job.call(
-            "estimate_noise", name=name, table=str(table), nodata=self.input.nodata, **self.options
+            "estimate_noise", **job.input(self.input).reading(), table=str(table), **self.options
         )
         findings.record(job, report)
         job.table("OUTPUT", table)
@@ -74,12 +73,14 @@ class AddNoise(Algorithm):
 
     def prepare(self, parameters: dict[str, Any], context: Any) -> None:
         layer, self.input = self.source(parameters, "INPUT", context)
-        self.look = InputLook(layer)
+        self.look = InputLook(layer) if self.input.driver else None
 
     def work(self, job: Job) -> None:
-        name, job.crs = job.input(self.input), self.input.assigned_crs
-        job.call("simulate", name=name, output=job.output("OUTPUT"), nodata=self.input.nodata, **self.options)
-        self.look.apply_on_loading(job.results["OUTPUT"], job.context)
+        source = job.input(self.input)
+        job.crs = source.assigned_crs
+        job.call("simulate", **source.reading(), output=job.output("OUTPUT"), **self.options)
+        look = self.look if self.look and source.driver else TrueColourLook()
+        look.apply_on_loading(job.results["OUTPUT"], job.context)
 
 
 class Compare(Algorithm):
@@ -116,15 +117,19 @@ class Compare(Algorithm):
 
     def work(self, job: Job) -> None:
         table = job.workspace.scratch / "comparison.csv"
-        job.crs = self.reference.assigned_crs
+        image, reference = job.input(self.input), job.input(self.reference)
+        if image.variable and reference.variable and image.variable != reference.variable:
+            raise InputError(f"{image.variable} and {reference.variable} are different parts of a product.")
+        job.crs = reference.assigned_crs
         figures = job.call(
             "compare",
-            name=job.input(self.input),
-            reference=job.input(self.reference),
+            name=image.name,
+            reference=reference.name,
+            variable=image.variable or reference.variable,
             table=str(table),
             angle_map=job.output("OUTPUT_ANGLE_MAP"),
-            nodata=self.input.nodata,
-            reference_nodata=self.reference.nodata,
+            nodata=image.nodata,
+            reference_nodata=reference.nodata,
             **self.options,
         )
         job.results.update({name.upper(): figure for name, figure in figures.items()})

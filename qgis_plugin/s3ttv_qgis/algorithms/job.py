@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -62,18 +62,30 @@ class Job:
         with self.loaded.released(self.workspace.replaced, self.cancelled):
             self.workspace.publish()
 
-    def input(self, source: Source) -> str:
-        """Return a name under which the worker reads the same pixels as QGIS."""
+    def input(self, source: Source) -> Source:
+        """Return the source as the worker is to read it.
+
+        That is with the pixels that QGIS sees, unless it is a product, or something that QGIS cannot open.
+        """
         settings.interpreter()  # A missing set-up is reported before a long copy, not after.
+        found = None
+        if source.driver is None:
+            found = self.call("describe", name=source.name)
+        elif array := source.array():
+            found = self.call("describe_product", name=array[0], variable=array[1])
         self.inputs += source.files
+        if found:
+            self.inputs += found["files"]
+            self.feedback.pushInfo(f"{source.title} is read as {found['kind']}.")
+            return source.as_described(found)
         if source.is_plain_file():
-            return source.name
+            return source
         if not source.needs_qgis() and self.call("can_read", name=source.name, shape=source.shape):
-            return source.name
+            return source
         self.feedback.pushInfo(f"Only QGIS can read {source.title}, so it is copied to a temporary file.")
         copy = self.workspace.scratch / f"input-{len(self.inputs)}.tif"
         source.copy(copy, self.cancelled)
-        return str(copy)
+        return replace(source, name=str(copy))
 
     def output(self, name: str) -> str | None:
         """Return where the worker is to write a file output, or None if the user skips it."""

@@ -37,7 +37,7 @@ class Setup(Algorithm):
 
     def define(self) -> None:
         lab = QgsProcessingParameterBoolean("LAB_FORMATS", "Also read microscope and laboratory files", False)
-        self.addParameter(described(lab, "Such as compressed TIFF stacks. GIS rasters do not need this."))
+        self.addParameter(described(lab, "CZI, ND2, LIF, FITS, Zarr and compressed TIFF stacks."))
         self.addOutput(QgsProcessingOutputString("PYTHON", "The Python that S3TTV runs in"))
 
     def prepare(self, parameters: dict[str, Any], context: Any) -> None:

@@ -13,7 +13,6 @@ from qgis.core import QgsProcessingUtils, QgsRasterLayer
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..bundled import InputError
-from ..layers.grid import pixel_window
 from ..layers.source import Source
 from ..layers.spectrum import Spectra, spectra_at
 from ..layers.style import InputLook
@@ -63,12 +62,9 @@ class Preview(QObject):
         if layer is not self.layer:
             self.clear()
         source = Source.from_layer(layer)
-        try:
-            visible = pixel_window(source, view)
-        except InputError:
-            if not view.intersects(layer.extent()):
-                raise InputError(f"{layer.name()} is not in view. Zoom to it.") from None
-            raise
+        if not view.intersects(layer.extent()):
+            raise InputError(f"{layer.name()} is not in view. Zoom to it.")
+        visible = source.grid.window(view)
         window = _bounded(visible, source.shape)
         cut = any(first > start or last < stop for (start, stop), (first, last) in zip(visible, window))
         seen = [[max(outer[0], inner[0]), min(outer[1], inner[1])] for outer, inner in zip(visible, window)]
@@ -76,7 +72,7 @@ class Preview(QObject):
             return
         self.layer, self._wanted = layer, Request(source, window, options, cut)
         path = Path(QgsProcessingUtils.tempFolder()) / f"preview-{secrets.token_hex(4)}.tif"
-        self.run.start({**options, "INPUT": layer.id(), "OUTPUT": str(path), "WINDOW": window})
+        self.run.start({**options, "INPUT": layer.id(), "OUTPUT": str(path), "PREVIEW_WINDOW": window})
 
     def clear(self) -> None:
         self.run.cancel()

@@ -13,7 +13,6 @@ from qgis.core import QgsFeatureRequest, QgsRasterLayer, QgsVectorLayerFeatureSo
 from ..bundled import InputError
 from ..runtime.process import Stopped
 from .gdal_calls import cancellable, checked
-from .grid import geotransform
 from .source import Source
 
 MASK_CREATION_OPTIONS = ["COMPRESS=DEFLATE", "TILED=YES", "BIGTIFF=IF_SAFER"]
@@ -42,12 +41,11 @@ class Mask:
 
         Return whether the mask marks any of its pixels.
         """
-        dataset = source.open()
-        size = dataset.RasterXSize, dataset.RasterYSize
+        size = source.grid.columns, source.grid.rows
         # Floating point, so that no value of a raster mask is rounded to zero on the way.
         marks = _create(path.with_name("marks.tif"), size, gdal.GDT_Float32)
-        marks.SetGeoTransform(geotransform(source, dataset))
-        marks.SetProjection(source.crs.toWkt())
+        marks.SetGeoTransform(source.grid.geotransform())
+        marks.SetProjection(source.grid.crs.toWkt())
         draw = self._warp if isinstance(self.content, Source) else self._rasterize
         draw(marks, source, cancelled)
 
@@ -68,8 +66,8 @@ class Mask:
         failure = f"The mask {self.title} cannot be laid over {source.title}"
         dataset = self.content.open()
         band = checked(failure, gdal.Translate, "", dataset, format="VRT", bandList=[1])
-        band.SetGeoTransform(geotransform(self.content, dataset))
-        band.SetProjection(self.content.crs.toWkt())
+        band.SetGeoTransform(self.content.grid.geotransform())
+        band.SetProjection(self.content.grid.crs.toWkt())
         if not cancellable(failure, cancelled, gdal.Warp, marks, band):
             raise InputError(f"{failure}: {gdal.GetLastErrorMsg()}")
 
@@ -87,7 +85,9 @@ class Mask:
             raise InputError(f"{failure}: {gdal.GetLastErrorMsg()}")
 
     def _geometries(self, source: Source) -> Iterator[Any]:
-        request = QgsFeatureRequest().setNoAttributes().setDestinationCrs(source.crs, self.transform_context)
+        request = (
+            QgsFeatureRequest().setNoAttributes().setDestinationCrs(source.grid.crs, self.transform_context)
+        )
         return (feature.geometry() for feature in self.content.getFeatures(request) if feature.hasGeometry())
 
 

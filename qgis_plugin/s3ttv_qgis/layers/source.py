@@ -6,7 +6,7 @@ import math
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +15,14 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsProviderRegistry
 
 from ..bundled import InputError
 from .gdal_calls import cancellable, checked
+from .grid import UNREFERENCED, Grid, check_one_grid
 
 WEB_MAP_PROVIDERS = ("wms", "arcgismapserver")
 WEB_MAP_DRIVERS = ("WMS", "WMTS")
 CORE_DRIVERS = ("GTiff", "ENVI")
+# GDAL takes the first axis of these formats' arrays for the bands, which is wrong for most products.
+ARRAY_DRIVERS = ("netCDF", "HDF5Image")
+SUBDATASET = re.compile(r'(?:NETCDF|HDF5):("?)(?P<path>.+)\1:/*(?P<variable>[^:"]+)', re.IGNORECASE)
 # Memory is private to QGIS's process, and so are its passwords and proxy for the network.
 ONLY_IN_QGIS = re.compile(r"/vsi(?!zip|gzip|tar|subfile)\w+[/?]|\b(https?|ftp)://")
 
@@ -30,20 +34,21 @@ class Source:
     """A snapshot of a layer, which is safe to use on another thread and after the layer is removed.
 
     `missing` has each band's closed ranges of the stored values that QGIS treats as nodata, and
-    `own_nodata` says whether those are just the file's. `assigned_crs` is the WKT of `crs`, or None if that
-    is the file's own.
+    `own_nodata` says whether those are just the file's. `assigned_crs` is the WKT of the grid's CRS, or None
+    if that is the file's own. A source without a `driver` is one that only the core reads as it should be
+    read, and `variable` is then the array to take from it.
     """
 
-    title: str
     name: str
-    open_options: list[str]
-    crs: Any
-    assigned_crs: str | None
-    driver: str
-    shape: tuple[int, int, int]
-    files: list[str] = field(compare=False)  # GDAL may add one with statistics at any time.
-    missing: Ranges
-    own_nodata: bool
+    grid: Grid
+    bands: int = 0
+    driver: str | None = None
+    open_options: list[str] = field(default_factory=list)
+    variable: str | None = None
+    assigned_crs: str | None = None
+    files: list[str] = field(default_factory=list, compare=False)  # GDAL may add one at any time.
+    missing: Ranges = field(default_factory=list)
+    own_nodata: bool = True
 
     @classmethod
     def from_layer(cls, layer: Any) -> Source:
@@ -56,24 +61,67 @@ class Source:
         driver = dataset.GetDriver().ShortName
         if driver in WEB_MAP_DRIVERS:
             raise _web_map_error(layer)
-        if not dataset.RasterCount:
-            raise InputError(f"{layer.name()} holds several rasters. Add one as a layer, and choose that.")
+        if not dataset.RasterCount:  # It holds several rasters.
+            return cls.from_path(name)
         provider = layer.dataProvider()
         bands = range(1, dataset.RasterCount + 1)  # The provider may add an alpha band to a rotated raster.
         return cls(
-            title=layer.name(),
             name=name,
-            open_options=open_options,
-            crs=layer.crs(),
-            assigned_crs=_assigned_crs(layer),
+            grid=Grid.of(layer.name(), dataset, layer.crs()),
+            bands=dataset.RasterCount,
             driver=driver,
-            shape=(dataset.RasterYSize, dataset.RasterXSize, dataset.RasterCount),
+            open_options=open_options,
+            assigned_crs=_assigned_crs(layer),
             files=[parts.get("path") or name, *(dataset.GetFileList() or [])],
             missing=[_band_nodata(provider, band) for band in bands],
             own_nodata=not any(
                 ignores_nodata(provider, band) or provider.userNoDataValues(band) for band in bands
             ),
         )
+
+    @classmethod
+    def from_path(cls, path: str) -> Source:
+        """Stand for a file or a folder that is no layer, until the core has said what it holds."""
+        return cls(path, Grid(Path(path).stem, 0, 0, QgsCoordinateReferenceSystem(), None))
+
+    @classmethod
+    def stacked(cls, sources: list[Source], name: str) -> Source:
+        """Stand for one raster with the bands of all, which must be on one grid."""
+        check_one_grid([source.grid for source in sources])
+        title = sources[0].title + (f" and {len(sources) - 1} more" if sources[1:] else "")
+        return cls(
+            name=name,
+            grid=replace(sources[0].grid, title=title),
+            bands=sum(source.bands for source in sources),
+            assigned_crs=next((source.assigned_crs for source in sources if source.assigned_crs), None),
+            missing=[ranges for source in sources for ranges in source.missing],
+            own_nodata=all(source.own_nodata for source in sources),
+        )
+
+    def as_described(self, found: dict[str, Any]) -> Source:
+        """Return it as the core reads it, given what the worker's `describe` found."""
+        rows, columns, bands = found["shape"]
+        crs = QgsCoordinateReferenceSystem.fromWkt(found["crs"]) if found["crs"] else self.grid.crs
+        transform = None if found["warped"] else tuple(found["geotransform"] or UNREFERENCED)
+        return Source(
+            name=found["name"],
+            grid=Grid(self.title, rows, columns, crs, transform),
+            bands=bands,
+            variable=found["variable"],
+            # QGIS may give the project's CRS to a layer in which it finds none.
+            assigned_crs=None if found["crs"] else self.assigned_crs,
+            files=found["files"],
+            missing=self.missing if bands == self.bands else [],
+            own_nodata=self.own_nodata or bands != self.bands,
+        )
+
+    @property
+    def title(self) -> str:
+        return self.grid.title
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.grid.rows, self.grid.columns, self.bands
 
     @property
     def nodata(self) -> float | Ranges | None:
@@ -83,9 +131,19 @@ class Source:
         values = {end for band in self.missing for ends in band for end in ends}
         return values.pop() if len(values) == 1 and all(self.missing) else self.missing
 
+    def reading(self) -> dict[str, Any]:
+        """Return the arguments with which the worker's tasks open it."""
+        return {"name": self.name, "variable": self.variable, "nodata": self.nodata}
+
     def open(self) -> Any:
         """Open the file itself. QGIS's provider would resample a rotated raster."""
         return _open(self.name, self.open_options)
+
+    def array(self) -> tuple[str, str | None] | None:
+        """Return the netCDF or HDF5 file on a disk that this is, and the variable if the name has one."""
+        found = SUBDATASET.fullmatch(self.name)
+        path, variable = (found["path"], found["variable"]) if found else (self.name, None)
+        return (path, variable) if self.driver in ARRAY_DRIVERS and os.path.isfile(path) else None
 
     def is_plain_file(self) -> bool:
         """Say whether the core is sure to read the same pixels from `name` as QGIS does."""

@@ -9,7 +9,6 @@ from typing import Any
 from osgeo import gdal
 
 from .gdal_calls import checked
-from .grid import geotransform
 from .source import Source
 
 SYMBOLS = {"Nanometers": "nm", "Micrometers": "µm"}
@@ -29,12 +28,10 @@ class Spectra:
 def spectra_at(point: Any, before: Source, after: Source, window: list[list[int]]) -> Spectra | None:
     """Return None outside the `window` of `before` that `after` covers. `point` is in the raster's CRS."""
     source, result = before.open(), after.open()
-    to_pixels = gdal.InvGeoTransform(geotransform(before, source))
-    column, row = map(math.floor, gdal.ApplyGeoTransform(to_pixels, point.x(), point.y()))
+    row, column = map(math.floor, before.grid.position(point.x(), point.y()))
     (top, bottom), (left, right) = window
     if not (top <= row < bottom and left <= column < right):
         return None
-    # The core has put the result's wavelengths into one convention, whichever the input had.
     bands = [result.GetRasterBand(number) for number in range(1, result.RasterCount + 1)]
     items = [band.GetMetadata() for band in bands]
 
@@ -44,13 +41,20 @@ def spectra_at(point: Any, before: Source, after: Source, window: list[list[int]
             for value, band, item in zip(stored, bands, items)
         ]
 
-    axis, positions = "Band", [float(number) for number in range(1, len(bands) + 1)]
-    if all("wavelength" in item for item in items):
-        units = items[0].get("wavelength_units")
-        axis = f"Wavelength ({SYMBOLS.get(units, units)})" if units else "Wavelength"
-        positions = [float(item["wavelength"]) for item in items]
+    positions, units = wavelengths(result)
+    axis = "Wavelength" + (f" ({SYMBOLS.get(units, units)})" if units else "")
+    if not positions:
+        axis, positions = "Band", [float(number) for number in range(1, len(bands) + 1)]
     values = _stored(before, source, row, column), _stored(after, result, row - top, column - left)
     return Spectra(f"Row {row}, column {column}", axis, positions, shown(values[0]), shown(values[1]))
+
+
+def wavelengths(result: Any) -> tuple[list[float], str]:
+    """Return a result's wavelengths, if any, and their units. The core always writes them this way."""
+    items = [result.GetRasterBand(band + 1).GetMetadata() for band in range(result.RasterCount)]
+    if not all("wavelength" in item for item in items):
+        return [], ""
+    return [float(item["wavelength"]) for item in items], items[0].get("wavelength_units", "")
 
 
 def _stored(source: Source, dataset: Any, row: int, column: int) -> list[float]:

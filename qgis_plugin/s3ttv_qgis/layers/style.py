@@ -10,6 +10,7 @@ from qgis.core import (
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsMapLayer,
+    QgsMultiBandColorRenderer,
     QgsProcessingLayerPostProcessorInterface,
     QgsProject,
     QgsRasterBandStats,
@@ -20,12 +21,17 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument
 
+from .source import Source
+from .spectrum import wavelengths
+
 WARNING_LEVEL = 5  # In standard deviations, as `s3ttv.Restoration` documents it.
 LOOK = QgsMapLayer.StyleCategory.Symbology
 # The attributes in which QGIS's renderers store band numbers. A number below 1 means no band.
 BAND_ATTRIBUTES = ("redBand", "greenBand", "blueBand", "grayBand", "band")
 DIVERGING = ("#2166ac", "#f7f7f7", "#b2182b")  # Blue where the result is brighter than the input, and red.
 SAMPLE_PIXELS = 250_000
+RED_GREEN_BLUE = (650, 555, 475)  # In nanometres.
+NEAR_NANOMETERS = 40
 REMOVED_GROUP = "s3ttv/removed"  # The property that marks a group of removed parts.
 
 
@@ -33,6 +39,7 @@ class Look(QgsProcessingLayerPostProcessorInterface):
     """Styles an output if QGIS loads it after the run. A subclass writes `apply`."""
 
     HEIGHT: ClassVar[int]  # From QGIS 3.32 on, higher ones load above lower ones.
+    band = 1  # One that it shows, where that is known before the layer is.
 
     # QGIS takes the C++ half alone. Without a reference the Python half dies, and is never called.
     _waiting: ClassVar[list[Look]] = []
@@ -65,19 +72,16 @@ class InputLook(Look):
 
     HEIGHT = 1
 
-    def __init__(self, layer: Any, bands: list[int] | None = None, styled: bool = True) -> None:
-        """`bands` are those of the input that the result has, from 1. Unless `styled`, it takes the CRS."""
+    def __init__(self, layer: Any, bands: list[int] | None = None) -> None:
+        """`bands` are the input's bands that the result has, counted from 1."""
         super().__init__()
         self._crs = layer.crs()
         self._style = QDomDocument()
         layer.exportNamedStyle(self._style, categories=LOOK)
-        self._usable = styled and layer.renderer() is not None
-        self._usable &= not bands or _renumber_bands(self._style, bands)
+        self._usable = not bands or _renumber_bands(self._style, bands)
         renderer = self._style.elementsByTagName("rasterrenderer").item(0).toElement()
         shown = [int(renderer.attribute(name, "0")) for name in BAND_ATTRIBUTES if self._usable]
-        self.band = next(
-            (band for band in shown if band > 0), 1
-        )  # One of the result's that the user looks at.
+        self.band = next((band for band in shown if band > 0), 1)
 
     def apply(self, layer: Any) -> None:
         if self._usable:
@@ -86,6 +90,23 @@ class InputLook(Look):
             layer.renderer().setAlphaBand(alpha)
         if self._crs.isValid():
             layer.setCrs(self._crs)
+
+
+class TrueColourLook(Look):
+    """For a result whose input had no look to take: red, green and blue, if its wavelengths have them."""
+
+    HEIGHT = 1
+
+    def apply(self, layer: Any) -> None:
+        lengths, units = wavelengths(Source.from_layer(layer).open())
+        nanometers = [length * (1000 if units == "Micrometers" else 1) for length in lengths]
+        distances = [[abs(length - colour) for length in nanometers] for colour in RED_GREEN_BLUE]
+        if lengths and max(map(min, distances)) <= NEAR_NANOMETERS:
+            bands = [row.index(min(row)) + 1 for row in distances]
+            renderer = QgsMultiBandColorRenderer(layer.dataProvider(), *bands)
+            renderer.setAlphaBand(layer.renderer().alphaBand())
+            layer.setRenderer(renderer)
+            layer.setDefaultContrastEnhancement()
 
 
 class RemovedLook(Look):

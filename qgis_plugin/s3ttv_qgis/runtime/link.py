@@ -55,7 +55,9 @@ def call(
         answer.update(message)
         return True
 
-    python, variables = interpreter.python, {"TMPDIR": str(workspace.scratch)}
+    python = interpreter.python
+    # To learn what a netCDF or HDF5 file holds, QGIS's dialog opens it for writing, and keeps the lock.
+    variables = {"TMPDIR": str(workspace.scratch), "HDF5_USE_FILE_LOCKING": "FALSE"}
     try:
         outcome = interpreter.run([str(WORKER), str(job_file)], cancelled, variables, consume=consume)
     except OSError as error:

@@ -82,10 +82,12 @@ def _answer(job: dict[str, Any], send: Callable[..., None]) -> dict[str, Any]:
 
         return {"result": tasks.run(job, send)}
     except (ImportError, s3ttv.InputError, OSError) as error:
-        for requirement in _unmet(requirements["lab"])[0]:
-            if re.search(rf"\b{_name(requirement)}\b", str(error), re.IGNORECASE):
-                return {"error": NEEDS_LAB_FORMATS.format(_name(requirement))}
-        if isinstance(error, ImportError) or (absent and isinstance(error.__cause__, ImportError)):
+        # The core and tifffile report a missing reader in words, and not as an ImportError.
+        named = re.search(r"the (?:package ([\w-]+)|'([\w-]+)' package)", str(error))
+        package = (named[1] or named[2]) if named else ""
+        if package in map(_name, requirements["lab"]):
+            return {"error": NEEDS_LAB_FORMATS.format(package)}
+        if isinstance(error, ImportError) or package in map(_name, absent):
             return {"unusable": "it needs " + ", ".join(absent) if absent else str(error)}
         return {"error": str(error)}
     except MemoryError:

@@ -40,6 +40,7 @@ def denoise(
     window: list[list[int]] | None,
     bands: list[int] | None,
     nodata: Any,
+    variable: str | None = None,
     layers: list[list[str]] | None = None,
     **arguments: Any,
 ) -> dict[str, Any]:
@@ -50,6 +51,7 @@ def denoise(
         "window": window and tuple(slice(*ends) for ends in window),
         "bands": bands,
         "nodata": nodata,
+        "variable": variable,
     }
     callbacks = _callbacks(send, 1 - FIGURES_SHARE if html else 1)
     report = files.denoise_file(name, output, **selection, **callbacks, **arguments)
@@ -71,6 +73,37 @@ def simulate(send: Send, name: str, output: str, **arguments: Any) -> None:
 def compare(send: Send, name: str, reference: str, **arguments: Any) -> dict[str, float]:
     comparison = experiments.compare_files(reference, name, **_callbacks(send), **arguments)
     return {"mpsnr": comparison.mpsnr, "mssim": comparison.mssim, "mean_angle": comparison.mean_angle}
+
+
+def describe(send: Send, name: str, variable: str | None = None) -> dict[str, Any]:
+    """Say how the core reads a file or a folder."""
+    with files.open_raster(name, variable=variable) as raster:
+        shape, about = raster.data.shape, raster.metadata
+        bands = 1 if raster.channel_axis is None else shape[raster.channel_axis]
+        return {
+            "name": name,
+            "variable": variable,
+            "kind": raster.kind,
+            "shape": [shape[raster.axes.index("Y")], shape[raster.axes.index("X")], bands],
+            "crs": about.crs,
+            "geotransform": about.geotransform,
+            "warped": not about.geotransform and bool(about.gcps or about.rpcs),
+            "files": [str(file) for file in raster.files],
+        }
+
+
+def describe_product(send: Send, name: str, variable: str | None) -> dict[str, Any] | None:
+    """Do as `describe` does for a netCDF or HDF5 file, but return None unless it is a known product."""
+    try:
+        with files.open_raster(name) as raster:
+            # In the names of HDF5's arrays, GDAL writes _ for a space.
+            spelled = {each.replace(" ", "_"): each for each in raster.variables}
+        found = describe(send, name, variable and spelled.get(variable, variable))
+    except s3ttv.InputError as error:
+        if isinstance(error.__context__, ImportError):
+            raise
+        return None  # GDAL may yet read it.
+    return None if found["kind"] in ("netCDF", "HDF5") else found
 
 
 def can_read(send: Send, name: str, shape: list[int]) -> bool:
@@ -102,5 +135,6 @@ def _callbacks(send: Send, share: float = 1) -> dict[str, Any]:
 
 
 TASKS: dict[str, Callable[..., Any]] = {
-    task.__name__: task for task in (denoise, estimate_noise, simulate, compare, can_read, try_out)
+    task.__name__: task
+    for task in (denoise, estimate_noise, simulate, compare, describe, describe_product, can_read, try_out)
 }

@@ -3,6 +3,7 @@
 import gc
 import os
 import shutil
+from pathlib import Path
 
 import pyplugin_installer
 from desktop import (
@@ -69,7 +70,7 @@ def loaded(path="TEMPORARY_OUTPUT"):
 
 
 def run_with(dialog, **parameters):
-    dialog.setParameters({**dialog.createProcessingParameters(), **parameters})
+    dialog.setParameters(parameters)
     press_run(dialog)
 
 
@@ -130,13 +131,21 @@ def show_beside_map(dialog, scene):
 def denoise_bands_twice(dialog):
     """The second run, with other bands, goes into the file that the first has loaded."""
     bands = [str(FOLDER / f"b{band}.tif") for band in (4, 3, 2, 1)]
-    dialog.setParameters({"INPUTS": bands})
     counts = seen["layers_and_bands"] = []
     for inputs in (bands[:3], bands):
         run_with(dialog, INPUTS=inputs, OUTPUT=loaded(FOLDER / "bands.tif"))
         layers = QgsProject.instance().mapLayers().values()
         counts.append([layer.bandCount() for layer in layers if layer.source() == str(FOLDER / "bands.tif")])
     photograph("bands")
+
+
+def denoise_products(dialog):
+    seen["products"] = []
+    for path in map(Path, os.environ["WALK_PRODUCTS"].split(os.pathsep)):
+        QgsProject.instance().removeAllMapLayers()
+        result = result_of(dialog, f"Denoised ({path.stem})", INPUT=str(path), OUTPUT=loaded())
+        seen["products"].append([result.crs().authid(), result.renderer().usesBands()[:3]])
+        photograph(path.stem)
 
 
 def batch(layer):
@@ -169,6 +178,7 @@ def main():
     in_dialog(menu_entries()["Denoise…"].trigger, lambda dialog: denoise(dialog, layer))
     in_dialog(menu_entries()["Denoise band files…"].trigger, denoise_bands_twice)
     batch(layer)
+    in_dialog(menu_entries()["Denoise…"].trigger, denoise_products)
     menu_entries()["Example model…"].trigger()
     model = window(QgsModelDesignerDialog).model()
     seen["model"] = {step: model.validateChildAlgorithm(step)[1] for step in model.childAlgorithms()}
