@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import queue
 import signal
@@ -9,8 +10,8 @@ import subprocess  # nosec B404
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 POLL_SECONDS = 0.05
@@ -19,6 +20,7 @@ KEPT_LINES = 15  # Enough of a failed child's output to show the cause.
 # QGIS points the variables that begin so at its own Python, GDAL and PROJ, which are not the child's.
 QGIS_VARIABLES = ("PYTHON", "__PYVENV_LAUNCHER__", "GDAL_DATA", "GDAL_DRIVER_PATH", "PROJ_DATA", "PROJ_LIB")
 NO_CONSOLE_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+JOB_MEMBER_RIGHTS = 0x0101  # Windows's PROCESS_SET_QUOTA and PROCESS_TERMINATE.
 
 
 class Stopped(Exception):
@@ -63,7 +65,7 @@ def run(
     reader = threading.Thread(target=_forward, args=(child.stdout, lines), daemon=True)
     reader.start()
     kept: deque[str] = deque(maxlen=KEPT_LINES)
-    with child:
+    with child, _family(child) as kill:
         try:
             while reader.is_alive() or not lines.empty() or child.poll() is None:
                 if cancelled():
@@ -73,7 +75,9 @@ def run(
                     if line and not consume(line):
                         kept.append(line)
         except BaseException:
-            _kill_with_children(child)
+            with suppress(ProcessLookupError, PermissionError):  # It has just ended by itself.
+                kill()
+            child.kill()
             raise
     return Outcome(child.returncode, "\n".join(kept))
 
@@ -84,13 +88,19 @@ def _forward(stream: Iterable[str], lines: queue.SimpleQueue[str]) -> None:
             lines.put(line.rstrip())
 
 
-def _kill_with_children(child: subprocess.Popen[str]) -> None:
-    if sys.platform == "win32":
-        # By its full path: Windows would look for a bare name in the current folder first.
-        taskkill = os.path.join(os.environ.get("SYSTEMROOT", "C:\\Windows"), "System32", "taskkill.exe")
-        with suppress(OSError):  # An administrator may forbid it.
-            run([taskkill, "/F", "/T", "/PID", str(child.pid)], lambda: False)
-    else:
-        with suppress(ProcessLookupError, PermissionError):  # It has just ended by itself.
-            os.killpg(child.pid, signal.SIGKILL)
-    child.kill()
+@contextmanager
+def _family(child: subprocess.Popen[str]) -> Iterator[Callable[[], object]]:
+    """Provide a function that kills a child with its own children. A venv's python.exe has one."""
+    if sys.platform != "win32":
+        yield lambda: os.killpg(child.pid, signal.SIGKILL)
+        return
+    kernel = ctypes.WinDLL("kernel32")
+    kernel.CreateJobObjectW.restype = kernel.OpenProcess.restype = ctypes.c_void_p
+    job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
+    member = ctypes.c_void_p(kernel.OpenProcess(JOB_MEMBER_RIGHTS, False, child.pid))
+    kernel.AssignProcessToJobObject(job, member)
+    kernel.CloseHandle(member)
+    try:
+        yield lambda: kernel.TerminateJobObject(job, 1)
+    finally:
+        kernel.CloseHandle(job)
