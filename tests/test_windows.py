@@ -38,7 +38,8 @@ def test_a_run_leaves_no_file_open(tmp_path, suffix):
 
 
 @pytest.mark.parametrize("spell", [str.upper, lambda name: name.replace("\\", "/"), lambda name: name[2:]])
-def test_input_is_spared_however_it_is_spelled(source, spell):
+def test_input_is_spared_however_it_is_spelled(source, spell, monkeypatch):
+    monkeypatch.chdir(source.parent)  # A path without a drive is on the current one.
     with pytest.raises(s3ttv.InputError, match="overwrite the input"):
         denoise_file(source, spell(str(source)), overwrite=True)
 
