@@ -33,8 +33,8 @@ MOST_SMOOTHING = 16.0
 
 
 def solve_penalised(cube: np.ndarray, options: Options, scene: Scene, run: Run) -> Parts:
-    assert scene.start is not None
-    assert scene.noise is not None
+    assert scene.start is not None  # nosec B101 # For the type checker.
+    assert scene.noise is not None  # nosec B101 # For the type checker.
     guess, stripes, sparse = scene.start.image, scene.start.stripes, scene.start.sparse
     # The guess has lost the far outliers that may set the scene's own range.
     units = Units.of(np.nanmin(guess), np.nanmax(guess), options.value_range)

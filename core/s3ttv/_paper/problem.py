@@ -34,7 +34,7 @@ def solve(cube: np.ndarray, options: Options, scene: Scene, run: Run) -> Parts:
     if options.value_range is not None:  # Rounding on the way back to the data's units may have left it.
         limit = float(np.finfo(cube.dtype).max)
         parts.image.clip(*np.clip(options.value_range, -limit, limit), out=parts.image)
-    assert parts.solver is not None
+    assert parts.solver is not None  # nosec B101 # For the type checker.
     parts.solver["memory_bytes"] = memory
     parts.solver["warnings"] += _warnings(cube.shape, options, parts.solver)
     return parts

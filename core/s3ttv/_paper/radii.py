@@ -63,8 +63,8 @@ def given_radii(options: Options, scene: Scene, samples: int) -> Radii:
 
 def estimated_radii(options: Options, scene: Scene, valid: np.ndarray) -> Radii:
     """Return `rho` times the norms of the noise that the `fast` method found."""
-    assert scene.start is not None
-    assert scene.noise is not None
+    assert scene.start is not None  # nosec B101 # For the type checker.
+    assert scene.noise is not None  # nosec B101 # For the type checker.
 
     def magnitude(part: np.ndarray | None) -> float:
         if part is None:
