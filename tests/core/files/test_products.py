@@ -261,6 +261,15 @@ def test_enmap_by_its_image_its_metadata_or_its_folder(physical, gdal_file, cube
         }
 
 
+def test_xml_that_declares_entities_is_not_expanded(physical, gdal_file, cube):
+    enmap_metadata("ENMAP01")
+    xml = Path("ENMAP01-METADATA.XML")
+    xml.write_text('<!DOCTYPE level_X [<!ENTITY blue "400">]>' + xml.read_text().replace("400", "&blue;"))
+    raster = physical(gdal_file("ENMAP01-SPECTRAL_IMAGE.TIF", cube))[1]
+    assert raster.metadata.wavelengths is None
+    assert "is damaged" in raster.notes[0]
+
+
 def test_enmap_in_two_files(physical, gdal_file, cube):
     stem = "ENMAP01-____L1B-DT01"
     cube[0, 0, 2] = 0

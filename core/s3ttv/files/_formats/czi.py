@@ -7,12 +7,12 @@ from collections import defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 from pylibCZIrw import czi
 
 from .._lazy import Box, from_frames
+from .._xml import Element, parse_xml
 from .base import Contents
 from .microscope import RGB, Channel, Image, read_one
 
@@ -44,7 +44,7 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
         return True
 
     file.enumerate_subblocks(note)
-    about, lock = ElementTree.fromstring(file.raw_metadata or "<none/>"), threading.Lock()
+    about, lock = parse_xml(file.raw_metadata or "<none/>"), threading.Lock()
     images = {
         str(scene or 0): _image(file, lock, scene, tiles[scene], about)
         for scene in sorted(tiles, key=lambda each: each or 0)
@@ -52,9 +52,7 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
     return read_one(path, images, variable)
 
 
-def _image(
-    file: Any, lock: threading.Lock, scene: int | None, tiles: list[Any], about: ElementTree.Element
-) -> Image:
+def _image(file: Any, lock: threading.Lock, scene: int | None, tiles: list[Any], about: Element) -> Image:
     indices = {letter: sorted({place.get(letter, 0) for place, _, _ in tiles}) for letter in _PLANE_AXES}
     kinds = {place.get("C", 0): kind for place, kind, _ in tiles}
     left, top = (min(getattr(area, name) for _, _, area in tiles) for name in "xy")
@@ -91,7 +89,7 @@ def _image(
     )
 
 
-def _channels(about: ElementTree.Element, indices: list[int]) -> list[Channel]:
+def _channels(about: Element, indices: list[int]) -> list[Channel]:
     described = about.findall(".//Information/Image/Dimensions/Channels/Channel")
     shown = about.findall(".//DisplaySetting/Channels/Channel")
     channels = []

@@ -8,12 +8,12 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 
 from ..._errors import InputError
 from .._metadata import Metadata
+from .._xml import ElementTree, parse_xml
 from .envi_datums import corrected
 from .envi_header import GEO_KEYS, as_text, items, read_header, write_header
 from .gdal import environment, open_dataset
@@ -95,8 +95,8 @@ def _has_grid(found: Metadata, geotransform: tuple[float, ...]) -> bool:
 
 def _copy_without_layout(source: Path, target: Path) -> None:
     """Copy a side file but for GDAL's copy of the stand-in's header."""
-    tree = ElementTree.parse(source)
-    for domain in tree.findall("Metadata"):
+    root = parse_xml(source.read_bytes())
+    for domain in root.findall("Metadata"):
         if domain.get("domain") != "RPC":
-            tree.getroot().remove(domain)
-    tree.write(target)
+            root.remove(domain)
+    ElementTree(root).write(target)

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from xml.etree import ElementTree
-
 from .._metadata import Metadata
 from .._spectral import spectral_fields
+from .._xml import parse_xml
 from .microscope import hex_color
 
 _STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 
 
 def read_image(xml: str | bytes, image: int, bands: int, notes: list[str]) -> Metadata:
-    images = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")
+    images = parse_xml(xml).findall("{*}Image/{*}Pixels")
     if image >= len(images):  # The description is in a companion file.
         return Metadata(layout="ome")
     pixels = images[image]

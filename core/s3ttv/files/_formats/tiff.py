@@ -8,12 +8,12 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from xml.etree import ElementTree
 
 from tifffile import TiffFile
 
 from ..._errors import InputError
 from .._raw import check_length
+from .._xml import ParseError, parse_xml
 from . import stack_reader
 from .base import Contents
 from .envi_header import read_header
@@ -37,8 +37,8 @@ def read(path: Path, variable: str | None, stack: ExitStack) -> Contents:
 
     contents = gdal.read(path, variable, stack)
     try:
-        ElementTree.fromstring(tiff.pages.first.tags.valueof(GDAL_METADATA_TAG, "<none/>"))
-    except ElementTree.ParseError:  # GDAL then drops all of it, and says nothing.
+        parse_xml(tiff.pages.first.tags.valueof(GDAL_METADATA_TAG, "<none/>"))
+    except ParseError:  # GDAL then drops all of it, and says nothing.
         contents.notes.append("The file's metadata is damaged: band names and wavelengths may be lost.")
     if header := header_beside(path):
         _add_header(contents, header)

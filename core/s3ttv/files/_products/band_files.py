@@ -6,7 +6,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from xml.etree import ElementTree
+
+from .._xml import ParseError, parse_xml
 
 # Nominal centres in nm, by band.
 _TM = {"1": 485, "2": 560, "3": 660, "4": 830, "5": 1650, "6": 11450, "7": 2215}
@@ -150,8 +151,8 @@ def _sentinel_2(file: Path) -> Sensor | None:
 def sentinel_2_from(xml: Path) -> Sensor:
     sensor = Sensor("Sentinel-2", dict(_SENTINEL_2), files=[xml])
     try:
-        root = ElementTree.parse(xml).getroot()
-    except ElementTree.ParseError:
+        root = parse_xml(xml.read_bytes())
+    except ParseError:
         sensor.notes.append(f"{xml.name} is damaged, so the bands have no scale.")
         return sensor
     bands = {str(number): band for number, band in enumerate(_SENTINEL_2)}

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from pathlib import Path
-from xml.etree import ElementTree
 
 from .._formats.base import Contents
 from .._spectral import band_numbers, spectral_fields
+from .._xml import Element, ParseError, parse_xml
 
 _IMAGE = re.compile(
     r"(?P<product>ENMAP.*)-SPECTRAL_IMAGE(_(?P<detector>VNIR|SWIR))?(_COG)?\.\w+", re.IGNORECASE
@@ -59,8 +59,8 @@ def describe(path: Path, contents: Contents) -> None:
         return
     contents.files = [*contents.files, xml]
     try:
-        root = ElementTree.parse(xml).getroot()
-    except ElementTree.ParseError:
+        root = parse_xml(xml.read_bytes())
+    except ParseError:
         contents.notes.append(f"{xml.name} is damaged, so its wavelengths and its scale are ignored.")
         return
     count, listed = contents.data.shape[2], _bands(root, "specific", "bandCharacterisation")
@@ -92,11 +92,11 @@ def describe(path: Path, contents: Contents) -> None:
     )
 
 
-def _bands(root: ElementTree.Element, *path: str) -> dict[int, ElementTree.Element]:
+def _bands(root: Element, *path: str) -> dict[int, Element]:
     found = root.findall("/".join(f"{{*}}{tag}" for tag in (*path, "bandID")))
     return dict(sorted({int(band.get("number", place)): band for place, band in enumerate(found, 1)}.items()))
 
 
-def _is_empty(statistics: ElementTree.Element) -> bool:
+def _is_empty(statistics: Element) -> bool:
     mean, deviation = (float(statistics.findtext(f"{{*}}{tag}") or "nan") for tag in ("mean", "stdDeviation"))
     return mean == _NO_MEAN and deviation == 0
