@@ -98,4 +98,4 @@ def test_only_the_methods_options_are_shown(seen):
 def test_unloading_during_a_run_leaves_nothing(seen, desktop):
     assert (seen["left_on_map"], seen["docks"]) == (0, 0)
     assert not desktop.leftovers()
-    assert not list(desktop.temporary.rglob("preview-*"))
+    assert not list(desktop.temporary.rglob("S3TTV preview-*"))

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 import secrets
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +28,14 @@ class Request:
     """`cut` says that the view holds more than `window`, which is the rows and columns to denoise."""
 
     source: Source
+    modified: float
     window: list[list[int]]
     options: dict[str, Any]
     cut: bool
 
     def is_served_by(self, other: Request | None) -> bool:
         """Say whether `other` shows all that this one would."""
-        if other is None or (other.source, other.options) != (self.source, self.options):
+        if other is None or replace(other, window=self.window, cut=self.cut) != self:
             return False
         pairs = zip(self.window, other.window)
         return all(first <= start and stop <= last for (start, stop), (first, last) in pairs)
@@ -68,10 +70,12 @@ class Preview(QObject):
         window = _bounded(visible, source.shape)
         cut = any(first > start or last < stop for (start, stop), (first, last) in zip(visible, window))
         seen = [[max(outer[0], inner[0]), min(outer[1], inner[1])] for outer, inner in zip(visible, window)]
-        if Request(source, seen, options, cut).is_served_by(self._wanted):
+        modified = os.path.getmtime(source.files[0]) if os.path.exists(source.files[0]) else 0
+        request = Request(source, modified, window, options, cut)
+        if replace(request, window=seen).is_served_by(self._wanted):
             return
-        self.layer, self._wanted = layer, Request(source, window, options, cut)
-        path = Path(QgsProcessingUtils.tempFolder()) / f"preview-{secrets.token_hex(4)}.tif"
+        self.layer, self._wanted = layer, request
+        path = Path(QgsProcessingUtils.tempFolder()) / f"S3TTV preview-{secrets.token_hex(4)}.tif"
         self.run.start({**options, "INPUT": layer.id(), "OUTPUT": str(path), "PREVIEW_WINDOW": window})
 
     def clear(self) -> None:
@@ -89,7 +93,7 @@ class Preview(QObject):
         return spectra_at(point, self.shown.source, Source.from_layer(self.result), self.shown.window)
 
     def _end(self, outcome: Outcome) -> None:
-        self._drop_result()
+        self._drop_result(keep=outcome.results.get("OUTPUT", ""))
         if outcome.error:
             self._wanted = None
         else:
@@ -97,13 +101,13 @@ class Preview(QObject):
             self.restyle()
         self.ended.emit(outcome)
 
-    def _drop_result(self) -> None:
+    def _drop_result(self, keep: str = "") -> None:
         if self.result is not None:
             self.replacing.emit()
-            path, self.result, self.shown = Path(self.result.source()), None, None
-            for file in path.parent.glob(f"{path.name}*"):
-                with suppress(OSError):  # QGIS empties the folder when it ends.
-                    file.unlink()
+            self.result = self.shown = None
+        for file in set(Path(QgsProcessingUtils.tempFolder()).glob("S3TTV preview-*")) - {Path(keep)}:
+            with suppress(OSError):  # QGIS empties the folder when it ends.
+                file.unlink()
 
 
 def _bounded(window: list[list[int]], shape: tuple[int, int, int]) -> list[list[int]]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from qgis.core import (
     QgsCoordinateTransform,
+    QgsCsException,
     QgsGeometry,
     QgsMapRendererParallelJob,
     QgsProject,
@@ -61,7 +62,10 @@ class Swipe(QgsMapCanvasItem):
         self._jobs = []
         if not self._layers:
             return self.updatePosition()
-        self._outline = self._outline_of(self._layers[1])
+        try:
+            self._outline = self._outline_of(self._layers[1])
+        except QgsCsException:  # The map's CRS does not reach it.
+            return self.updatePosition()
         shown = self.canvas.layers()
         above = shown[: shown.index(self._layers[0])] if self._layers[0] in shown else shown
         for side, layer in enumerate(self._layers):
