@@ -98,9 +98,21 @@ def test_cancel_ends_the_childs_children(runtime):
 @on_windows
 def test_worker_denoises(run, folder):
     run("denoise", folder / "out.tif", **WHOLE)
-    np.testing.assert_allclose(
-        scenes.pixels(folder / "out.tif"), s3ttv.denoise(scenes.noisy_cube()), atol=0.5
-    )
+    expected = s3ttv.denoise(scenes.noisy_cube())
+    np.testing.assert_allclose(scenes.pixels(folder / "out.tif"), expected, atol=0.5)
+
+
+@on_windows
+def test_worker_survives_the_products_that_crash_openblas_on_amd(runtime, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_CORETYPE", raising=False)
+    script = f"""
+import runpy
+runpy.run_path({str(runtime.link.WORKER)!a})["_avoid_faulty_blas"]()
+import numpy
+for bands in range(100, 300):
+    numpy.ones((bands, bands)) @ numpy.ones((bands, 8))
+"""
+    assert runtime.pythons.Interpreter(sys.executable).succeeds(["-c", script], lambda: False)
 
 
 @on_windows

@@ -30,6 +30,7 @@ from typing import Any
 
 FOLDER = Path(__file__).resolve().parent
 HEARTBEAT_SECONDS = 0.5
+ZEN_4_FAMILY = 25
 NEEDS_LAB_FORMATS = (
     "This file needs the package {}. Choose Raster > S3TTV > Set up…, tick "
     "'Also read microscope and laboratory files' (LAB_FORMATS=true), and press Run."
@@ -53,10 +54,21 @@ def main(job_file: str) -> None:
         write("\n" + job["mark"] + json.dumps(message) + "\n")
 
     send(progress=0)
+    _avoid_faulty_blas()
     threading.Thread(target=_beat, args=(write,), daemon=True).start()
     send(**_answer(job, send))
     # A normal exit would be slower, and can abort while the heartbeat holds the lock on standard output.
     os._exit(0)
+
+
+def _avoid_faulty_blas() -> None:
+    """On Windows, OpenBLAS 0.3.34 crashes in its Haswell kernels on recent AMD processors (its issue 6013).
+
+    NumPy 2.5's wheels hold that release. The choice of kernels is read when NumPy is imported.
+    """
+    family = re.search(r"Family (\d+).*AuthenticAMD", os.environ.get("PROCESSOR_IDENTIFIER", ""))
+    if family and int(family[1]) >= ZEN_4_FAMILY:
+        os.environ.setdefault("OPENBLAS_CORETYPE", "Sandybridge")
 
 
 def _beat(write: Callable[[str], None]) -> None:
