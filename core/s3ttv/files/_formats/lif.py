@@ -72,10 +72,8 @@ def _channels(image: Any) -> dict[str, list[Channel]]:
 
 def _pixel_size(image: Any) -> dict[str, tuple[float | None, str]]:
     steps = {
-        letter: float(values[1] - values[0]) for letter, values in image.coords.items() if len(values) > 1
+        letter: float(values[1] - values[0])
+        for letter, values in image.coords.items()
+        if letter in ("X", "Y", "Z", "T") and len(values) > 1  # Those of C may be names.
     }
-    return {
-        letter: (step, "s") if letter == "T" else (step * 1e6, "µm")
-        for letter, step in steps.items()
-        if letter in ("X", "Y", "Z", "T")
-    }
+    return {letter: (step, "s") if letter == "T" else (step * 1e6, "µm") for letter, step in steps.items()}

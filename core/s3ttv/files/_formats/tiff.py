@@ -106,7 +106,8 @@ def _strict(path: Path) -> Iterator[None]:
         if threading.get_ident() != thread:
             return True
         message = record.getMessage()
-        if record.levelno >= logging.ERROR and _DAMAGE.search(message):
+        # Newer releases of tifffile only warn of a broken tag.
+        if (record.levelno >= logging.ERROR or "TiffTag.fromfile" in message) and _DAMAGE.search(message):
             errors.append(message)
         return False
 
