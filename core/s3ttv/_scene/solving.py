@@ -19,14 +19,14 @@ def solve(
 ) -> Parts:
     """Restore the live bands `raw` of a window. Stripes and impulses may be left out unless `split`."""
     if model.paper is None:
-        assert model.fast is not None  # nosec B101 # For the type checker.
+        assert model.fast is not None
         return _fast.solve(raw, window, model.fast, options.strength, split, run)
 
     scene = replace(model.paper, share=np.count_nonzero(~np.isnan(raw)) / model.valid_samples)
     if not scene.share:
         return Parts(np.zeros_like(raw))
     if _paper.needs_estimate(options):
-        assert model.fast is not None  # nosec B101 # For the type checker.
+        assert model.fast is not None
         start = _fast.solve(raw, window, model.fast, 1.0, True, run)
         scene = replace(scene, noise=model.fast.noise, start=start)
     if modelled_direction(model, options) != "horizontal":
