@@ -30,6 +30,7 @@ from typing import Any
 
 FOLDER = Path(__file__).resolve().parent
 HEARTBEAT_SECONDS = 0.5
+ZEN_4_FAMILY = 25
 NEEDS_LAB_FORMATS = (
     "This file needs the package {}. Choose Raster > S3TTV > Set up…, tick "
     "'Also read microscope and laboratory files' (LAB_FORMATS=true), and press Run."
@@ -53,10 +54,21 @@ def main(job_file: str) -> None:
         write("\n" + job["mark"] + json.dumps(message) + "\n")
 
     send(progress=0)
+    _avoid_faulty_blas()
     threading.Thread(target=_beat, args=(write,), daemon=True).start()
     send(**_answer(job, send))
     # A normal exit would be slower, and can abort while the heartbeat holds the lock on standard output.
     os._exit(0)
+
+
+def _avoid_faulty_blas() -> None:
+    """On Windows, OpenBLAS 0.3.34 crashes in its Haswell kernels on recent AMD processors (its issue 6013).
+
+    NumPy 2.5's wheels hold that release. The choice of kernels is read when NumPy is imported.
+    """
+    family = re.search(r"Family (\d+).*AuthenticAMD", os.environ.get("PROCESSOR_IDENTIFIER", ""))
+    if family and int(family[1]) >= ZEN_4_FAMILY:
+        os.environ.setdefault("OPENBLAS_CORETYPE", "Sandybridge")
 
 
 def _beat(write: Callable[[str], None]) -> None:
@@ -82,10 +94,12 @@ def _answer(job: dict[str, Any], send: Callable[..., None]) -> dict[str, Any]:
 
         return {"result": tasks.run(job, send)}
     except (ImportError, s3ttv.InputError, OSError) as error:
-        for requirement in _unmet(requirements["lab"])[0]:
-            if re.search(rf"\b{_name(requirement)}\b", str(error), re.IGNORECASE):
-                return {"error": NEEDS_LAB_FORMATS.format(_name(requirement))}
-        if isinstance(error, ImportError) or (absent and isinstance(error.__cause__, ImportError)):
+        # The core and tifffile report a missing reader in words, and not as an ImportError.
+        named = re.search(r"the (?:package ([\w-]+)|'([\w-]+)' package)", str(error))
+        package = (named[1] or named[2]) if named else ""
+        if package in map(_name, requirements["lab"]):
+            return {"error": NEEDS_LAB_FORMATS.format(package)}
+        if isinstance(error, ImportError) or package in map(_name, absent):
             return {"unusable": "it needs " + ", ".join(absent) if absent else str(error)}
         return {"error": str(error)}
     except MemoryError:
