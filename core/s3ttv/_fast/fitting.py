@@ -22,6 +22,7 @@ from .units import Units, fit_units
 FEWEST_PIXELS = 16  # Fewer say nothing about their noise.
 SPIKE = 3.5  # In standard deviations: what is taken out at first where spikes swell the noise,
 GLARING_SPIKE = 14.0  # and where they do not.
+SPOILT = 3  # The factor by which spikes must swell a single band's noise level, to matter.
 MOST_ROUNDS = 5  # One is usual. Impulses on a nearly clean image take more.
 SETTLED = 0.1  # The relative change of the noise at which another round gains nothing.
 
@@ -95,14 +96,14 @@ def _first_look(sample: Sample, options: Options, run: Run) -> tuple[Sample, Noi
         if np.median(lower.levels / noise.levels) > 1 - SETTLED:
             break
         sample, noise, common = trial, lower, True
-    margins = (SPIKE if common else GLARING_SPIKE) ** 2 * variance
-    before, sample = sample, without_spikes(sample, margins, run)
+    spike = SPIKE if common else GLARING_SPIKE
+    before, sample = sample, without_spikes(sample, spike**2 * variance, run)
     # A single wild value is enough to spoil the estimate for its band.
-    wild = _change(sample, before, noise).max() > 1
-    if wild:
-        noise = estimate_noise(Blocks.of(sample), options.noise, run)
-        margins = (SPIKE if common else GLARING_SPIKE) ** 2 * spike_variance(sample, noise)
-    return sample, noise, margins, bool(common or wild)
+    if _change(sample, before, noise).max() > 1:
+        lower = estimate_noise(Blocks.of(sample), options.noise, run)
+        if (noise.levels > SPOILT * lower.levels).any():
+            return sample, lower, spike**2 * spike_variance(sample, lower), True
+    return sample, noise, spike**2 * variance, common
 
 
 def _settle(
