@@ -28,8 +28,8 @@ NEIGHBOURS, STACK_NEIGHBOURS = 48, 96
 UNRELATED = 0.2  # Planes that resemble each other less are not used.
 DEPTHS = {0.0: 1, 0.7: 2, 0.85: 4, 0.97: 7}  # From each resemblance on, the planes that a patch spans.
 PLANES_SOUGHT = 2  # On each side.
-# For two rounds and for one: how far a group's mean is the pilot's. The noisy one corrects the prior's bias.
-TRUSTS = {1: (0.5,), 2: (0.5, 1.0), 3: (0.0, 0.8, 1.0)}
+# For each number of rounds: how far a group's mean is the pilot's. The noisy one corrects the prior's bias.
+TRUSTS = ((), (0.5,), (0.5, 1.0), (0.0, 0.8, 1.0))
 
 
 def reach(resemblance: tuple[float, ...]) -> tuple[int, ...]:
@@ -82,16 +82,7 @@ def filter_components(
     estimate = np.reshape(run.map(pilot, planes), images.shape)
     size = groups[0].stop - groups[0].start
     search = _search((model.resemblance or (0.0,) * images.ndim)[: images.ndim - 3], size)
-    rounds = (
-        2
-        if any(search.radius[:-2])
-        else 3
-        if size == 1
-        else 2
-        if components.rank <= MOST_FILTERED // 2
-        else 1
-    )
-    for trust in TRUSTS[rounds]:
+    for trust in TRUSTS[_rounds(search, size, components.rank)]:
         refine = partial(
             patch_estimate, images, estimate, variance(estimate), correlation, search, corner, trust, run
         )
@@ -111,6 +102,13 @@ def filter_components(
         return clean + (plane - clean).mean(axis=0).mean(axis=0)
 
     return np.reshape(run.map(finished, range(len(planes))), images.shape) * np.float32(strength)
+
+
+def _rounds(search: Search, size: int, rank: int) -> int:
+    """Return how often similar patches refine groups of `size` components: while that gains about 0.1 dB."""
+    if any(search.radius[:-2]):
+        return 2
+    return 3 if size == 1 else sum(rank <= most for most in (MOST_FILTERED // 2, 2 * MOST_FILTERED))
 
 
 def _groups(components: Components) -> list[slice]:

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernels.patches import SIZE, filter_groups, find_similar, workspace
+from .._kernels.patches import SIZE, filter_groups, find_similar
 from .._run import Run
 from .correlation import Correlation
 
 GUIDES = 3  # The leading components that patches are compared by.
 NEARNESS = 0.08  # In noise variances for each squared pixel: of two equal patches, the nearer is preferred.
 PILOT_WEIGHT = 0.02  # That of the pilot beside the groups'. It fills in where no group reaches.
+NEGLIGIBLE = 0.04  # In noise variances. How patches vary by less than this need not be resolved.
+LEAST_POWER = 1e-3  # No pattern in a patch is trusted to have a smaller share of the noise's power.
 TASKS = 2
 
 Shape = tuple[int, ...]
@@ -49,7 +51,7 @@ def patch_estimate(
     places = _places(patch)
     offsets = _flat(places, shape)
     same_plane = (places[:-2, :, None] == places[:-2, None]).all(axis=0)
-    between = correlation.between(*places[-2:]) * same_plane
+    between = _roots(correlation.between(*places[-2:]) * same_plane) if correlation.adjacent else []
     guide = np.ascontiguousarray(pilot[..., group][..., :GUIDES].reshape(math.prod(shape), -1).T)
     groups, counts = _similar(guide, shape, patch, search, corner, run)
 
@@ -58,13 +60,14 @@ def patch_estimate(
         own, first = (np.ascontiguousarray(each[..., part]) for each in (noisy, pilot))
         local = np.zeros(0, np.float32) if variance is None else variance[..., part].ravel()
         samples = (offsets[:, None] * len(components) + np.arange(len(components))).ravel().astype(np.uint64)
-        matrix = np.zeros((SIZE, SIZE), np.float32)
-        matrix[: len(samples), : len(samples)] = np.kron(between, np.eye(len(components)))
+        roots = np.zeros((len(between), SIZE, SIZE), np.float32)
+        for root, each in zip(roots, between, strict=True):
+            root[: len(samples), : len(samples)] = np.kron(each, np.eye(len(components)))
 
         def sums(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
             removed, weights = np.zeros_like(own), np.zeros(shape, np.float32)
-            given = own.ravel(), first.ravel(), local, samples, matrix, groups[start:stop], counts[start:stop]
-            filter_groups(*given, trust, removed.ravel(), weights.ravel(), workspace(search.neighbours))
+            given = own.ravel(), first.ravel(), local, samples, roots, groups[start:stop], counts[start:stop]
+            filter_groups(*given, trust, NEGLIGIBLE, removed.ravel(), weights.ravel())
             return removed, weights
 
         (removed, weights), *others = run.split(sums, len(counts), TASKS)
@@ -109,6 +112,12 @@ def _similar(
 
     run.split(find, len(places), TASKS)
     return groups, counts
+
+
+def _roots(matrix: np.ndarray) -> list[np.ndarray]:
+    """Return a correlation matrix to the powers -1/2 and 1/2."""
+    values, vectors = np.linalg.eigh(matrix)
+    return [vectors * np.maximum(values, LEAST_POWER) ** power @ vectors.T for power in (-0.5, 0.5)]
 
 
 def _places(shape: Shape) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._kernels.small_blocks import SIDE, clip_singular_values
+from .._kernels.small_blocks import SIDE, clip_pairs, clip_singular_values
 from .._run import Run
 from .arrays import cosines
 
@@ -40,13 +40,13 @@ def nuclear_norm_estimate(
     inverse = 1 / (1 + PENALTY * TILINGS * weights**2 * laplacian.astype(np.float32))
     limit = np.ascontiguousarray(level * (WEIGHT * count**GROWTH / TILINGS / PENALTY), np.float32)
     duals = np.zeros((TILINGS, 2, count, rows, columns), np.float32)
-    gradient = np.zeros_like(duals[0])
+    gradient, clip = np.zeros_like(duals[0]), clip_pairs if count == 1 else clip_singular_values
 
     def update(tiling: int) -> np.ndarray:
         field = gradient + duals[tiling]
         top, left = ((start + tiling) % SIDE for start in corner)
         shape = (2 * count, rows, columns)
-        clip_singular_values(field.reshape(shape), limit, top, left, duals[tiling].reshape(shape))
+        clip(field.reshape(shape), limit, top, left, duals[tiling].reshape(shape))
         field -= duals[tiling]
         field -= duals[tiling]
         return field

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._kernels.cosine_patches import LANES, PATCH, add_filtered
 from .._run import Run
-from .arrays import TINY, cosines
+from .arrays import cosines
 from .correlation import Correlation
 
-PATCH = 8  # Patches of 4 lose about 0.1 dB.
 # Of the patches' grid. Each set is the same after transposing. The first two serve where there is no pilot.
 SHIFTS = ((0, 0), (4, 4), (2, 6), (6, 2))
-# In coefficients, added to the noise that a patch passes, or an empty one would outweigh all.
-LEAST_PASSED = 0.3
-GARROTE = 2.0  # Without a pilot, a coefficient's own power guides it, less this many times the noise's.
 
 
 def wiener_estimate(
@@ -26,70 +23,40 @@ def wiener_estimate(
     run: Run,
 ) -> np.ndarray:
     """Filter (rows, columns, components) `images` of noise `variance`. The `guided` ones have a `pilot`."""
-    result = np.empty_like(images)
-    grids = tuple(((corner[0] + down) % PATCH, (corner[1] + across) % PATCH) for down, across in SHIFTS)
-    for chosen in (slice(guided.start), guided, slice(guided.stop, None)):
-        if images[..., chosen].size:
-            guide, shifts = (pilot[..., chosen], grids) if chosen is guided else (None, grids[:2])
-            local = None if variance is None else variance[..., chosen]
-            result[..., chosen] = _filtered(images[..., chosen], guide, local, correlation, shifts, run)
-    return result
-
-
-def _filtered(
-    images: np.ndarray,
-    pilot: np.ndarray | None,
-    variance: np.ndarray | None,
-    correlation: Correlation,
-    shifts: tuple[tuple[int, int], ...],
-    run: Run,
-) -> np.ndarray:
     rows, columns, count = images.shape
-    transform, colour = (
-        np.kron(cosines(PATCH), cosines(PATCH)),
-        correlation.spectrum(PATCH, PATCH).reshape(-1, 1),
+    noisy, first, local = (
+        np.zeros((0, 0), np.float32) if each is None else np.ascontiguousarray(each).reshape(rows, -1)
+        for each in (images, pilot, variance)
     )
-    border = ((PATCH, 2 * PATCH), (PATCH, 2 * PATCH), (0, 0))
-    noisy = np.pad(images, border, "symmetric")
-    guide, local = (None if each is None else np.pad(each, border, "symmetric") for each in (pilot, variance))
+    total, weights = np.zeros_like(noisy), np.zeros_like(noisy)
+    transform, colour = np.ascontiguousarray(cosines(PATCH)), correlation.spectrum(PATCH, PATCH).ravel()
 
-    def filtered(shift: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-        top, left = shift
-        high, wide = -(-(rows + top) // PATCH), -(-(columns + left) // PATCH)
+    def filter_some(task: tuple[np.ndarray, np.ndarray, tuple[tuple[int, int], ...]]) -> None:
+        components, guide, shifts = task
+        for down, across in shifts if components.size else ():
+            read_rows, own_rows = _tiling(rows, corner[0] + down)
+            read, own = (_lanes(each, components, count) for each in _tiling(columns, corner[1] + across))
+            places = read_rows, np.maximum(read, 0), own_rows, own
+            add_filtered(noisy, guide, local, places, transform, colour, total, weights)
 
-        def patches(padded: np.ndarray) -> np.ndarray:
-            area = padded[PATCH - top :, PATCH - left :][: high * PATCH, : wide * PATCH]
-            return (
-                area.reshape(high, PATCH, wide, PATCH, count)
-                .transpose(1, 3, 0, 2, 4)
-                .reshape(PATCH * PATCH, -1)
-            )
+    numbers = np.arange(count)
+    run.map(
+        filter_some, [(numbers[guided], first, SHIFTS), (np.delete(numbers, guided), first[:0], SHIFTS[:2])]
+    )
+    total /= weights
+    return total.reshape(images.shape)
 
-        noise = colour if local is None else patches(local).mean(axis=0) * colour
-        coefficients = transform @ patches(noisy)
-        if guide is None:
-            level, gain = (
-                coefficients[0].copy(),
-                np.maximum(1 - GARROTE * noise / (np.square(coefficients) + TINY), 0),
-            )
-        else:
-            gain = transform @ patches(guide)
-            level = gain[0].copy()
-            gain *= gain
-            gain /= gain + noise
-        # A patch that lets less noise through counts for more. Its mean is shrunk towards the pilot's, not to
-        # 0.
-        weight = 1 / (np.float32(LEAST_PASSED) + np.einsum("ij,ij->j", gain, gain))
-        coefficients *= gain
-        coefficients[0] += (1 - gain[0]) * level
-        coefficients *= weight
-        area = (transform.T @ coefficients).reshape(PATCH, PATCH, high, wide, count).transpose(2, 0, 3, 1, 4)
-        weights = weight.reshape(high, wide, count).repeat(PATCH, axis=1).repeat(PATCH, axis=0)
-        inside = np.s_[top : top + rows, left : left + columns]
-        return area.reshape(weights.shape)[inside], weights[inside]
 
-    total, weights = np.zeros_like(images), np.zeros_like(images)
-    for part, weight in run.each(filtered, shifts):
-        total += part
-        weights += weight
-    return total / weights
+def _tiling(size: int, start: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (patches, PATCH) places along an axis: mirrored at its ends, and with -1 beyond them."""
+    border = start % PATCH, -(size + start) % PATCH
+    places = np.arange(size, dtype=np.int32)
+    mirrored, own = np.pad(places, border, "symmetric"), np.pad(places, border, constant_values=-1)
+    return mirrored.reshape(-1, PATCH), own.reshape(-1, PATCH)
+
+
+def _lanes(columns: np.ndarray, components: np.ndarray, count: int) -> np.ndarray:
+    """Return the (groups, PATCH, LANES) places in a row of some of its `count` components, negative for none."""
+    places = (columns.T[..., None] * count + components).reshape(PATCH, -1)
+    places = np.pad(places, ((0, 0), (0, -places.shape[1] % LANES)), constant_values=-1)
+    return np.ascontiguousarray(places.reshape(PATCH, -1, LANES).swapaxes(0, 1), np.int32)

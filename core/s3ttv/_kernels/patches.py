@@ -9,9 +9,8 @@ import numpy as np
 from .jit import kernel
 
 SIZE = 64  # The most samples in a patch. Loops of a fixed length become straight vector code.
-RIDGE = 1e-5  # Of its diagonal: what keeps a float32 covariance positive definite.
+RIDGE = 1e-5  # Of a group's largest variance. Float32 resolves no less, so that much is never filtered.
 _FINITE_BITS = 0x7F000000
-_TWO, _THREE = np.uint64(2), np.uint64(3)  # Unsigned indices need no check for a negative one.
 
 
 @kernel
@@ -76,41 +75,42 @@ def filter_groups(
     pilot: np.ndarray,
     variance: np.ndarray,
     patch: np.ndarray,
-    correlation: np.ndarray,
+    roots: np.ndarray,
     groups: np.ndarray,
     counts: np.ndarray,
     trust: float,
+    negligible: float,
     removed: np.ndarray,
     weights: np.ndarray,
-    work: np.ndarray,
 ) -> None:
     """Add the noise of each group's patches, times the group's weight, to `removed`.
 
     With the covariance C of the `pilot`'s patches and the covariance N of the noise, that is
     ``N (C + N)^-1 (patch - mean)``. The mean is the pilot's by the share `trust`, and otherwise the `noisy`
-    one. N is `correlation`, scaled by the group's mean `variance`, which may be empty for 1. The images are
-    flat (pixels, components), and `weights` gains the weight at each patch's first pixel. `work` is a
-    `workspace`.
+    one. N is a correlation matrix, scaled by the group's mean `variance`, which may be empty for 1. `roots`
+    are that matrix to the powers -1/2 and 1/2, or empty for the identity. Of the part of C that is
+    `negligible` beside N, only the diagonal is used.
+
+    The images are flat (pixels, components), and `weights` gains the weight at each patch's first pixel.
     """
-    size, components = len(patch), np.uint64(len(noisy) // len(weights))
-    most = (len(work) - 3 * SIZE - 4) // 3
-    guides, patches, noises = work[:most], work[most : 2 * most], work[2 * most : 3 * most]
-    total, noise, gain = work[-3 * SIZE :][:SIZE], work[-2 * SIZE :][:SIZE], work[-SIZE:]
-    guide_mean, mean, level, row = work[3 * most], work[3 * most + 1], work[3 * most + 2], work[3 * most + 3]
-    white = True
-    for i in range(size):
-        level[i] = 1
-        for j in range(i):
-            white &= correlation[i, j] == 0
+    size, components, most = len(patch), np.uint64(len(noisy) // len(weights)), groups.shape[1]
+    guides, patches = np.zeros((most, SIZE), np.float32), np.zeros((most, SIZE), np.float32)
+    spare, loadings = np.empty((most, SIZE), np.float32), np.empty(most * SIZE, np.float32)
+    factors, rows = np.empty((SIZE, SIZE), np.float32), np.zeros((4, SIZE), np.float32)
+    guide_mean, mean, level, own = rows[0], rows[1], rows[2], rows[3]
     for group in range(len(counts)):
         count = counts[group]
         for j in range(SIZE):
             guide_mean[j] = mean[j] = 0
+            level[j] = j >= size or not len(variance)
         for k in range(count):
             start = np.uint64(groups[group, k]) * components
             for j in range(size):
                 guides[k, j] = pilot[start + patch[j]]
                 patches[k, j] = noisy[start + patch[j]]
+            # The patches are alike, so a few tell their variance.
+            for j in range(size if len(variance) and k % 4 == 0 else 0):
+                level[j] += variance[start + patch[j]] / np.float32((count + 3) // 4)
         for k in range(count):
             for j in range(SIZE):
                 guide_mean[j] += guides[k, j]
@@ -119,92 +119,125 @@ def filter_groups(
         for j in range(SIZE):
             guide_mean[j] *= share
             mean[j] = np.float32(trust) * guide_mean[j] + np.float32(1 - trust) * share * mean[j]
-        for k in range(most):
-            used = np.float32(k < count)
+            level[j] = np.sqrt(level[j])
+            own[j] = np.float32(j < size) / level[j]
+        for k in range(count):
             for j in range(SIZE):
-                guides[k, j] = used * (guides[k, j] - guide_mean[j])
-                patches[k, j] = used * (patches[k, j] - mean[j])
-        if len(variance):
-            for j in range(SIZE):
-                level[j] = 0
-            for k in range(0, count, 4):  # The patches are alike, so a few tell their variance.
-                start = np.uint64(groups[group, k]) * components
-                for j in range(size):
-                    level[j] += variance[start + patch[j]]
-            for j in range(SIZE):
-                level[j] = np.sqrt(level[j] / np.float32((count + 3) // 4))
+                guides[k, j] = (guides[k, j] - guide_mean[j]) * own[j]
+                patches[k, j] = (patches[k, j] - mean[j]) * own[j]
+        first, second, third = guides[:count], patches[:count], spare[:count]
+        if len(roots):
+            _product(first, roots[0], third)
+            _product(second, roots[0], first)
+            first, second, third = third, first, second
 
-        _multiply(guides.reshape(-1), 1, SIZE, guides, total, size, count)
-        for i in range(size):
-            own = level[i]
+        rank = _factor(first, negligible, factors, own)
+        passed = _invert(factors, rank, own)
+        if rank:
+            along = loadings[: count * rank].reshape(count, rank)
+            np.dot(second, factors[:rank].T, along)
+            _product(along, factors[:rank], third)
+        for k in range(count):
             for j in range(SIZE):
-                total[i, j] = total[i, j] * share + correlation[i, j] * own * level[j]
-            total[i, i] *= np.float32(1 + RIDGE)
-        _invert(total, size, row)
-        for i in range(size):
-            own = level[i]
-            for j in range(SIZE):
-                noise[i, j] = correlation[i, j] * own * level[j]
-                gain[i, j] = total[i, j] * level[j] * level[j]
-        if not white:
-            _multiply(total.reshape(-1), SIZE, 1, noise, gain, size, size)
-        _multiply(patches.reshape(-1), SIZE, 1, gain, noises, count, size)
+                first[k, j] = second[k, j] * own[j] - (third[k, j] if rank else np.float32(0))
+        if len(roots):
+            _product(first, roots[1], third)
+            first = third
 
         # A group that lets less noise through counts for more.
-        passed = np.float32(size)
-        for i in range(size):
-            passed -= gain[i, i]
-        weight = np.float32(1) / (np.float32(1) + max(passed, np.float32(0)))
+        weight = np.float32(1) / (np.float32(1) + passed)
+        for j in range(SIZE):
+            level[j] *= weight
         for k in range(count):
             weights[groups[group, k]] += weight
             start = np.uint64(groups[group, k]) * components
             for j in range(size):
-                removed[start + patch[j]] += weight * noises[k, j]
-
-
-def workspace(neighbours: int) -> np.ndarray:
-    """Return the rows that `filter_groups` works in. Starting on a cache line makes it a third quicker."""
-    size = (3 * (-(-neighbours // 8) * 8) + 3 * SIZE + 4) * SIZE
-    spare = np.zeros(size + 16, np.float32)
-    return spare[-spare.ctypes.data % 64 // 4 :][:size].reshape(-1, SIZE)
+                removed[start + patch[j]] += level[j] * first[k, j]
 
 
 @kernel
-def _multiply(
-    left: np.ndarray, down: int, across: int, right: np.ndarray, out: np.ndarray, rows: int, inner: int
-) -> None:
-    """Write some `rows` of a product whose `left` factor is flat, with these strides.
+def _product(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+    np.dot(left, right, out)
 
-    BLAS is slower at this size. Eight of the `inner` terms are added at a time, so those that follow the last
-    must be zero.
+
+@kernel
+def _factor(samples: np.ndarray, negligible: float, factors: np.ndarray, rest: np.ndarray) -> int:
+    """Write the covariance of centred `samples` as ``factors.T @ factors + diag(rest)``, and return the rank.
+
+    These are Cholesky's steps with pivoting, until no variance is left that is more than `negligible`.
+    Similar patches differ in few ways, so that takes few steps.
     """
-    for i in range(rows):
+    count, share = len(samples), np.float32(1 / len(samples))
+    for j in range(SIZE):
+        rest[j] = 0
+    for k in range(count):
         for j in range(SIZE):
-            out[i, j] = 0
-        for k in range(0, inner, 8):
-            at, step = np.uint64(i * down + k * across), np.uint64(across)
-            a, b, c, d = left[at], left[at + step], left[at + _TWO * step], left[at + _THREE * step]
-            at += _TWO * _TWO * step
-            e, f, g, h = left[at], left[at + step], left[at + _TWO * step], left[at + _THREE * step]
-            terms = right[k:]
+            rest[j] += share * samples[k, j] * samples[k, j]
+    bits = rest.view(np.int32)  # Floats that are not negative sort as integers.
+    rank, unresolved = 0, np.float32(0)
+    while rank < SIZE:
+        largest, pivot = np.int32(0), 0
+        for j in range(SIZE):
+            largest = max(largest, bits[j])
+        while bits[pivot] != largest:
+            pivot += 1
+        unresolved = max(unresolved, np.float32(RIDGE) * rest[pivot])
+        if not rest[pivot] > max(negligible, unresolved):
+            break
+        row, scale = factors[rank], np.float32(1) / np.sqrt(rest[pivot])
+        for j in range(SIZE):
+            row[j] = 0
+        for k in range(0, count - 3, 4):
+            some = samples[k:]
+            a, b, c, d = some[0, pivot], some[1, pivot], some[2, pivot], some[3, pivot]
             for j in range(SIZE):
-                first = a * terms[0, j] + b * terms[1, j] + c * terms[2, j] + d * terms[3, j]
-                out[i, j] += first + e * terms[4, j] + f * terms[5, j] + g * terms[6, j] + h * terms[7, j]
+                row[j] += a * some[0, j] + b * some[1, j] + c * some[2, j] + d * some[3, j]
+        for k in range(count - count % 4, count):
+            a = samples[k, pivot]
+            for j in range(SIZE):
+                row[j] += a * samples[k, j]
+        for k in range(rank):
+            a = factors[k, pivot] / share
+            for j in range(SIZE):
+                row[j] -= a * factors[k, j]
+        for j in range(SIZE):
+            row[j] *= share * scale
+            left = rest[j] - row[j] * row[j]
+            rest[j] = left if left > 0 else np.float32(0)
+        rest[pivot] = 0
+        rank += 1
+    for j in range(SIZE):
+        rest[j] = abs(rest[j]) + unresolved
+    return rank
 
 
 @kernel
-def _invert(matrix: np.ndarray, size: int, row: np.ndarray) -> None:
-    """Invert the first `size` rows and columns in place, by Gauss-Jordan steps on the diagonal."""
-    for k in range(size):
-        pivot = np.float32(1) / matrix[k, k]
+def _invert(factors: np.ndarray, rank: int, diagonal: np.ndarray) -> np.float32:
+    """Turn ``1 + diag(diagonal) + F.T @ F`` into its inverse, ``diag(diagonal) - F.T @ F``, in place.
+
+    F is the first `rank` of `factors`, each of which is one step by Sherman and Morrison's formula. Returns
+    the trace of 1 less that inverse.
+    """
+    passed, given = np.float32(0), np.empty(SIZE, np.float32)
+    for j in range(SIZE):
+        diagonal[j] = np.float32(1) / (np.float32(1) + diagonal[j])
+        passed += np.float32(1) - diagonal[j]
+    for i in range(rank):
+        row = factors[i]
         for j in range(SIZE):
-            row[j] = matrix[k, j] * pivot
-        row[k] = 0
-        for i in range(size):
-            factor = matrix[i, k]
+            given[j] = row[j]
+            row[j] *= diagonal[j]
+        for k in range(i):
+            overlap = np.float32(0)
             for j in range(SIZE):
-                matrix[i, j] -= factor * row[j]
-            matrix[i, k] = -factor * pivot
+                overlap += factors[k, j] * given[j]
+            for j in range(SIZE):
+                row[j] -= overlap * factors[k, j]
+        power = np.float32(1)
         for j in range(SIZE):
-            matrix[k, j] = row[j]
-        matrix[k, k] = pivot
+            power += row[j] * given[j]
+        scale = np.float32(1) / np.sqrt(max(power, np.float32(1)))
+        for j in range(SIZE):
+            row[j] *= scale
+            passed += row[j] * row[j]
+    return passed

@@ -62,6 +62,30 @@ def clip_singular_values(field: np.ndarray, limit: np.ndarray, top: int, left: i
 
 
 @kernel
+def clip_pairs(field: np.ndarray, limit: np.ndarray, top: int, left: int, out: np.ndarray) -> None:
+    """Do as `clip_singular_values` does for two channels, whose singular values have a formula."""
+    _, rows, columns = field.shape
+    for y0 in range(-top, rows, SIDE):
+        for x0 in range(-left, columns, SIDE):
+            ys, xs = range(max(y0, 0), min(y0 + SIDE, rows)), range(max(x0, 0), min(x0 + SIDE, columns))
+            first = second = both = 0.0
+            for y in ys:
+                for x in xs:
+                    a, b = np.float64(field[0, y, x]), np.float64(field[1, y, x])
+                    first, second, both = first + a * a, second + b * b, both + a * b
+            mean, gap = (first + second) / 2, (first - second) / 2
+            root = np.sqrt(gap * gap + both * both) + TINY
+            most = limit[min(max(y0 + 1, 0), rows - 1), min(max(x0 + 1, 0), columns - 1)]
+            large, small = min(most / np.sqrt(mean + root), 1), min(most / np.sqrt(max(mean - root, TINY)), 1)
+            even, odd = (large + small) / 2, (large - small) / (2 * root)
+            for y in ys:
+                for x in xs:
+                    a, b = field[0, y, x], field[1, y, x]
+                    out[0, y, x] = even * a + odd * (gap * a + both * b)
+                    out[1, y, x] = even * b + odd * (both * a - gap * b)
+
+
+@kernel
 def _factor_gram(blocks: np.ndarray, limits: np.ndarray, factor: np.ndarray, scratch: np.ndarray) -> None:
     """Write the upper Cholesky factor of each block's Gram matrix."""
     for lane in range(LANES):

@@ -4,7 +4,9 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
+from s3ttv._fast import patches
 from s3ttv._fast.correlation import Correlation
 from s3ttv._fast.patches import GUIDES, NEARNESS, PILOT_WEIGHT, Search, patch_estimate
 from s3ttv._run import Run
@@ -31,16 +33,16 @@ def slow_estimate(noisy, pilot, variance, correlation, search, trust):
         first = np.clip(np.subtract(reference, search.radius), 0, last + 1 - span)
         box = product(*map(range, first, first + span))
         group = sorted(sorted(box, key=lambda corner: distance(reference, corner))[: search.neighbours])
-        guides, patches, variances = (
+        guides, found, variances = (
             np.array([each[at(corner)].ravel() for corner in group], float)
             for each in (pilot, noisy, variance)
         )
         level = np.sqrt(variances[::4].mean(axis=0))
         noise = between * np.outer(level, level)
         gain = np.linalg.solve(np.cov(guides.T, bias=True) + noise, noise)
-        mean = trust * guides.mean(axis=0) + (1 - trust) * patches.mean(axis=0)
+        mean = trust * guides.mean(axis=0) + (1 - trust) * found.mean(axis=0)
         weight = 1 / (1 + len(gain) - np.trace(gain))
-        for corner, each in zip(group, (patches - mean) @ gain, strict=True):
+        for corner, each in zip(group, (found - mean) @ gain, strict=True):
             removed[at(corner)] += weight * each.reshape(*search.patch, -1)
             weights[at(corner)] += weight
     return noisy - removed / weights
@@ -57,7 +59,8 @@ def slow_estimate(noisy, pilot, variance, correlation, search, trust):
     ids=["image", "cube", "stack", "too few patches"],
 )
 @pytest.mark.parametrize("plain", [True, False], ids=["white", "correlated and uneven"])
-def test_groups_are_found_and_filtered(shape, search, plain):
+def test_groups_are_found_and_filtered(shape, search, plain, monkeypatch):
+    monkeypatch.setattr(patches, "NEGLIGIBLE", 0.0)
     rng = np.random.default_rng(0)
     pilot = 2 * rng.standard_normal(shape, np.float32)
     noisy = pilot + rng.standard_normal(shape, np.float32)
@@ -68,3 +71,13 @@ def test_groups_are_found_and_filtered(shape, search, plain):
     np.testing.assert_allclose(
         found, slow_estimate(noisy, pilot, variance, correlation, search, 0.7), atol=2e-3
     )
+
+
+@pytest.mark.parametrize(("contrast", "allowed"), [(1, 0.03), (3000, 0.7)])
+def test_patches_that_differ_in_few_ways_are_filtered_nearly_exactly(contrast, allowed):
+    rng = np.random.default_rng(1)
+    pilot = contrast * ndimage.gaussian_filter(10 * rng.standard_normal((20, 22, 1), np.float32), 3)
+    noisy, search = pilot + rng.standard_normal(pilot.shape, np.float32), Search((6, 6), (5, 5), (5, 5), 48)
+    found = patch_estimate(noisy, pilot, None, Correlation(), search, (0, 0), 1.0, Run(), slice(None))
+    exact = slow_estimate(noisy, pilot, np.ones_like(pilot), Correlation(), search, 1.0)
+    assert np.std(found - exact) < allowed

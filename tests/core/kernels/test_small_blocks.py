@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from s3ttv._kernels.small_blocks import SIDE, clip_singular_values
+from s3ttv._kernels.small_blocks import SIDE, clip_pairs, clip_singular_values
 
 
 def clipped(field, limit, top=0, left=0):
@@ -49,3 +49,14 @@ def test_what_it_takes_away_is_the_prox_of_the_nuclear_norm():
 
 def test_a_field_of_zeros_stays_zero():
     assert not clipped(np.zeros((4, 6, 6), np.float32), np.ones((6, 6), np.float32)).any()
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (7, 5), (12, 14)])
+@pytest.mark.parametrize(("top", "left"), [(0, 0), (1, 2)])
+def test_the_formula_for_two_channels_matches_the_svd(shape, top, left):
+    rng = np.random.default_rng(2)
+    field = (rng.standard_normal((2, *shape)) + [[[9]], [[-20]]] * rng.random(shape)).astype(np.float32)
+    field[:, 3:6] = 0
+    limit, out = rng.uniform(1, 4, shape).astype(np.float32), np.full_like(field, np.nan)
+    clip_pairs(field, limit, top, left, out)
+    np.testing.assert_allclose(out, slow_clipped(field, limit, top, left), atol=1e-4)
