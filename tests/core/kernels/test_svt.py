@@ -33,3 +33,17 @@ def test_is_the_minimiser():
     cp.Problem(cp.Minimize(1.5 * cp.normNuc(best) + cp.sum_squares(best - matrix) / 2)).solve(cp.CLARABEL)
     threshold_singular_values(matrix[None], 1.5)
     np.testing.assert_allclose(matrix, best.value, atol=1e-3)
+
+
+@pytest.mark.parametrize("size", [2, 9, 60])
+@pytest.mark.parametrize("turned", [True, False], ids=["dense", "diagonal"])
+def test_equal_close_and_graded_singular_values(size, turned):
+    rng = np.random.default_rng(size)
+    spectra = np.ones(size), 1 + 1e-9 * np.arange(size), np.geomspace(1e4, 1e-3, size), np.arange(size) % 3
+    left, right = (np.linalg.qr(rng.standard_normal((size, size)))[0] for _ in range(2))
+    matrices, expected = (
+        np.array([(left * each) @ right if turned else np.diag(1.0 * each) for each in values])
+        for values in (spectra, np.maximum(np.array(spectra) - 0.5, 0))
+    )
+    threshold_singular_values(matrices, 0.5)
+    np.testing.assert_allclose(matrices, expected, atol=1e-5)
