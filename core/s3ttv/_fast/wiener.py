@@ -29,7 +29,10 @@ def wiener_estimate(
         for each in (images, pilot, variance)
     )
     total, weights = np.zeros_like(noisy), np.zeros_like(noisy)
-    transform, colour = np.ascontiguousarray(cosines(PATCH)), correlation.spectrum(PATCH, PATCH).ravel()
+    transform, colour = (
+        np.array([cosines(PATCH), cosines(PATCH).T], order="C"),
+        correlation.spectrum(PATCH, PATCH).ravel(),
+    )
 
     def filter_some(task: tuple[np.ndarray, np.ndarray, tuple[tuple[int, int], ...]]) -> None:
         components, guide, shifts = task

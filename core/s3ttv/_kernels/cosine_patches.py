@@ -26,12 +26,12 @@ def add_filtered(
 
     The images are (rows, samples). `pilot` and `variance` may have no rows. `places` are the (strips, PATCH)
     rows and the (groups, PATCH, LANES) samples that patches are read from, and then those that they are added
-    to, with -1 for none. `cosines` is the transform of one axis, and `colour` the noise's power in each
-    cosine.
+    to, with -1 for none. `cosines` are the transform of one axis and its inverse, and `colour` the noise's
+    power in each cosine.
     """
     rows, samples, own_rows, own_samples = places
     patches, gains = np.empty((PATCH, PATCH, LANES), np.float32), np.empty((PATCH, PATCH, LANES), np.float32)
-    scratch, inverse = np.empty((PATCH, PATCH, LANES), np.float32), cosines.T.copy()
+    scratch = np.empty((PATCH, PATCH, LANES), np.float32)
     level, noise, weight = (
         np.empty(LANES, np.float32),
         np.ones(LANES, np.float32),
@@ -49,7 +49,7 @@ def add_filtered(
             for turn in range(2 if len(pilot) else 1):
                 target = gains if turn else patches
                 _gather(pilot if turn else noisy, rows[strip], samples[group], target)
-                _transform(target, cosines, scratch)
+                _transform(target, cosines[0], scratch)
 
             guide = gains if len(pilot) else patches
             less, more = (
@@ -72,7 +72,7 @@ def add_filtered(
             for lane in range(LANES):
                 scratch[0, 0, lane] = scratch[0, 0, lane] * more + level[lane]
                 weight[lane] = np.float32(1) / weight[lane]
-            _transform(scratch, inverse, patches)
+            _transform(scratch, cosines[1], patches)
 
             for i in range(PATCH):
                 row = own_rows[strip, i]

@@ -38,7 +38,10 @@ def replace_outliers(
     score, change, force = work[0], work[1], work[2]
     ranks = score.view(np.int32)  # Floats that are not negative sort as integers, whose maximum vectorises.
     chosen, loadings = np.empty(bands + 1, np.int64), np.empty((2, rank), np.float32)
-    by_band = np.ascontiguousarray(factors.T)
+    by_band = np.empty((bands, rank), np.float32)
+    for band in range(bands):  # NumPy's transpose would take a second to compile.
+        for k in range(rank):
+            by_band[band, k] = factors[k, band]
 
     for pixel in range(values.shape[0]):
         flagged, count = np.uint8(GOOD), 0

@@ -42,7 +42,8 @@ def _solve_paper(raw: np.ndarray, cell: _fast.Cell, model: PlaneModel, options: 
         return Parts(np.zeros_like(raw))
     if _paper.needs_estimate(options):
         assert model.fast is not None
-        (start,) = _fast.solve(raw, cell, [model.fast], 1.0, True, run)
+        # The start's detail sets the prior's weight, so it must keep none of the noise.
+        (start,) = _fast.solve(raw, cell, [replace(model.fast, truncated=True)], 1.0, True, run)
         scene = replace(scene, noise=model.fast.levels, start=start)
     if modelled_direction(model, options) != "horizontal":
         return _paper.solve(np.ascontiguousarray(raw), options, scene, run)
