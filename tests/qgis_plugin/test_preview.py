@@ -90,6 +90,11 @@ def test_it_says_why_there_is_no_preview(seen):
     assert "not in view" in seen["out_of_view"]
 
 
+def test_it_explains_the_wait_while_kernels_are_compiled(seen):
+    assert seen["compiling"].startswith("Denoising scene…\nCompiling for this computer.")
+    assert "Compiling" not in seen["first"]["status"]
+
+
 def test_only_the_methods_options_are_shown(seen):
     assert seen["shows_alpha"] == [True, False]
     assert seen["window_height"] == 720  # The dock fits a small screen.

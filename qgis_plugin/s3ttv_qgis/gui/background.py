@@ -12,7 +12,7 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProject,
 )
-from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 
 
 @dataclass
@@ -26,12 +26,15 @@ class Outcome:
 
 
 class _Feedback(QgsProcessingFeedback):
+    noted = pyqtSignal(str)
+
     def __init__(self) -> None:
         super().__init__(False)
         self.outcome = Outcome()
 
     def pushInfo(self, info: str) -> None:
         self.outcome.notes.append(info)
+        self.noted.emit(info)
 
     def pushWarning(self, warning: str) -> None:
         self.outcome.warnings.append(warning)
@@ -44,6 +47,7 @@ class BackgroundRun(QObject):
     """One run at a time: a new one cancels the last, and nothing more is heard of a cancelled one."""
 
     progressed = pyqtSignal(float)
+    noted = pyqtSignal(str)
     ended = pyqtSignal(object)
 
     def __init__(self, algorithm: str) -> None:
@@ -70,6 +74,7 @@ class BackgroundRun(QObject):
             self._end(feedback, succeeded, results)
 
         feedback.progressChanged.connect(self.progressed)
+        feedback.noted.connect(self._note)
         task.executed.connect(end)
         QgsApplication.taskManager().addTask(task)
 
@@ -77,6 +82,11 @@ class BackgroundRun(QObject):
         feedback, self._feedback = self._feedback, None
         if feedback is not None:
             feedback.cancel()
+
+    @pyqtSlot(str)
+    def _note(self, note: str) -> None:
+        if self.running and self.sender() is self._feedback:
+            self.noted.emit(note)
 
     def _end(self, feedback: _Feedback, succeeded: bool, results: dict[str, Any]) -> None:
         if feedback is self._feedback:

@@ -59,6 +59,7 @@ class PreviewDock(QgsDockWidget):
             (self.timer.timeout, self._update),
             (self.form.changed, self._update_soon),
             (self.preview.run.progressed, lambda percent: self.progress.setValue(round(percent))),
+            (self.preview.run.noted, self._show_work),
             (self.preview.replacing, self.swipe.compare),
             (self.preview.ended, self._show),
             (self.closed, lambda: self.button.setChecked(False)),
@@ -159,7 +160,10 @@ class PreviewDock(QgsDockWidget):
         if self.preview.run.running and self.progress.isHidden():
             self.progress.setValue(0)
             self.progress.show()
-            self.status.setText(f"Denoising {layer.name()}…")
+            self._show_work("")
+
+    def _show_work(self, note: str) -> None:
+        self.status.setText(f"Denoising {self.preview.layer.name()}…\n{note}".strip())
 
     def _stop(self, reason: str) -> None:
         self.timer.stop()

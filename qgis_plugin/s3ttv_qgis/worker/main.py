@@ -16,6 +16,7 @@ Any other failure ends in a traceback, which the plugin shows.
 from __future__ import annotations
 
 import json
+import logging
 import os
 import platform
 import re
@@ -55,10 +56,22 @@ def main(job_file: str) -> None:
 
     send(progress=0)
     _avoid_faulty_blas()
+    logging.getLogger("s3ttv").addHandler(_Notes(send))
     threading.Thread(target=_beat, args=(write,), daemon=True).start()
     send(**_answer(job, send))
     # A normal exit would be slower, and can abort while the heartbeat holds the lock on standard output.
     os._exit(0)
+
+
+class _Notes(logging.Handler):
+    """Passes on what the core logs, such as that it is compiling, while there is still a wait to explain."""
+
+    def __init__(self, send: Callable[..., None]) -> None:
+        super().__init__()
+        self.send = send
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.send(note=record.getMessage())
 
 
 def _avoid_faulty_blas() -> None:

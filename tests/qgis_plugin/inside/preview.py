@@ -1,5 +1,6 @@
 """The preview dock in the desktop, worked with the mouse. Its preview.png is in docs/qgis.md."""
 
+import os
 import shutil
 
 import qgis.utils
@@ -133,6 +134,13 @@ def end_while_running(dock, ending):
     pause(0.6)
 
 
+def unload_while_compiling(dock):
+    wait(lambda: "\n" in dock.status.text() or not dock.preview.run.running)
+    seen["compiling"] = dock.status.text()
+    photograph("compiling")
+    qgis.utils.unloadPlugin("s3ttv_qgis")
+
+
 def main():
     items = len(CANVAS.scene().items())
     menu_entries()["Preview"].trigger()
@@ -156,6 +164,7 @@ def main():
     seen["after_removal"] = dock.status.text()
     add_scene()
     CANVAS.zoomToFullExtent()
-    end_while_running(dock, lambda: qgis.utils.unloadPlugin("s3ttv_qgis"))
+    os.environ["NUMBA_CACHE_DIR"] = str(FOLDER / "no kernels yet")
+    end_while_running(dock, lambda: unload_while_compiling(dock))
     seen["left_on_map"] = len(CANVAS.scene().items()) - items
     seen["docks"] = len(iface.mainWindow().findChildren(QDockWidget, "S3TTVPreview"))
