@@ -8,6 +8,7 @@ from urllib.request import urlopen
 
 import numpy as np
 import pytest
+import tifffile
 
 import s3ttv
 from s3ttv.options import OPTIONS
@@ -24,7 +25,7 @@ PROMISED_NAMES = {
     "REGULARIZER ALPHA BETA EPSILON SIGMA IMPULSE_RATE STRIPE_RATE STRIPE_INTENSITY RHO VALUE_RANGE "
     "BLOCK_HEIGHT BLOCK_WIDTH STRIDE EDGES TOLERANCE MAX_ITERATIONS MAX_MEMORY NUM_THREADS EXTENT BANDS MASK "
     "INVERT_MASK KEEP_DTYPE OUTPUT OUTPUT_STRIPES OUTPUT_SPARSE OUTPUT_RESIDUAL OUTPUT_WARNING_MAP "
-    f"OUTPUT_REPORT {FINDINGS}",
+    f"ACROSS_PLANES OUTPUT_REPORT {FINDINGS}",
     "s3ttv:estimatenoise": "INPUT STRIPES STRIPE_ANGLE NOISE IMPULSES MAX_MEMORY NUM_THREADS OUTPUT "
     + FINDINGS,
     "s3ttv:addnoise": "INPUT CASE SIGMA IMPULSE_RATE STRIPE_RATE STRIPE_INTENSITY STRIPES VALUE_RANGE "
@@ -76,6 +77,12 @@ def test_names_are_kept_and_there_is_help(qgis, algorithm):
     assert [name for name in PROMISED_NAMES[algorithm].split() if f"<code>{name}</code>" not in page] == []
 
 
+def test_model_that_the_first_release_saved_lacks_no_parameter(qgis):
+    faults = qgis.model_faults(harness.STORED / "model-1.model3")
+    assert "denoise" in faults
+    assert not any(faults.values()), faults
+
+
 def test_choices_keep_their_indices(parameters):
     for name, choices in PROMISED_CHOICES.items():
         assert parameters[name]["options"][: len(choices.split())] == choices.split()
@@ -90,7 +97,7 @@ def test_every_option_is_a_parameter(parameters):
         assert parameter["description"].startswith(option.label)
         assert parameter["help"] == option.help
         assert parameter["advanced"] == option.advanced
-        assert parameter["optional"] == (option.default is None)
+        assert parameter["optional"] == (option.default is None or option.kind == "bool")
         assert (
             option.choices[default] if option.choices and default is not None else default
         ) == option.default
@@ -127,6 +134,19 @@ def test_options_reach_the_core(qgis, tmp_path, given, options):
     path = scenes.write(tmp_path / "in.tif", cube)
     results = qgis.results("s3ttv:denoise", INPUT=path, OUTPUT=tmp_path / "out.tif", **given)
     np.testing.assert_allclose(scenes.pixels(results["OUTPUT"]), s3ttv.denoise(cube, **options), atol=0.5)
+
+
+@pytest.mark.parametrize("across", [True, False])
+def test_planes_of_a_stack_help_each_other_unless_that_is_turned_off(qgis, tmp_path, across):
+    clean = scenes.clean_cube()[..., :12:4].transpose(2, 0, 1)
+    stack = np.random.default_rng(0).normal(clean, 300, (4, *clean.shape)).astype(np.float32)
+    tifffile.imwrite(tmp_path / "in.tif", stack, imagej=True, metadata={"axes": "ZCYX"})
+    given = {} if across else {"ACROSS_PLANES": False}
+    qgis.results("s3ttv:denoise", INPUT=tmp_path / "in.tif", OUTPUT=tmp_path / "out.tif", **given)
+    result = tifffile.imread(tmp_path / "out.tif")
+    for choice in (True, False):
+        expected = s3ttv.denoise(stack, channel_axis=1, across_planes=choice)
+        assert np.allclose(result, expected, atol=0.5) == (choice == across)
 
 
 def test_values_left_from_another_method_are_ignored_with_a_warning(qgis, scene, tmp_path):

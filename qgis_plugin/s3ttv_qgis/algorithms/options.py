@@ -43,7 +43,8 @@ def to_parameter(option: Option, *, name_methods: bool) -> Any:
             name, label, option.choices, defaultValue=index, optional=optional
         )
     elif option.kind == "bool":
-        parameter = QgsProcessingParameterBoolean(name, label, option.default)
+        # The model designer faults a model saved before a parameter existed, unless that is optional.
+        parameter = QgsProcessingParameterBoolean(name, label, option.default, optional=True)
     elif option.kind == "range":
         parameter = QgsProcessingParameterRange(name, label, NUMBER_TYPES["float"], optional=True)
     else:

@@ -36,7 +36,8 @@ class Setup(Algorithm):
     )
 
     def define(self) -> None:
-        lab = QgsProcessingParameterBoolean("LAB_FORMATS", "Also read microscope and laboratory files", False)
+        label = "Also read microscope and laboratory files"
+        lab = QgsProcessingParameterBoolean("LAB_FORMATS", label, False, optional=True)
         self.addParameter(described(lab, "CZI, ND2, LIF, FITS, Zarr and compressed TIFF stacks."))
         self.addOutput(QgsProcessingOutputString("PYTHON", "The Python that S3TTV runs in"))
 
