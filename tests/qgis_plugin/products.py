@@ -3,6 +3,7 @@
 import h5py
 import netCDF4
 import numpy as np
+from rasterio import Affine
 
 from . import scenes
 
@@ -113,3 +114,37 @@ def landsat(folder):
         scenes.write(folder / f"{stem}_SR_B{band + 1}.TIF", CUBE[..., [band]].astype("u2"))
     (folder / f"{stem}_MTL.txt").write_text('SPACECRAFT_ID = "LANDSAT_8"\n')
     return folder / f"{stem}_MTL.txt"
+
+
+def sentinel_2(folder):
+    product = folder / "S2B_MSIL2A_20230601T101559_N0509_R065_T33UUU_20230601T132549.SAFE"
+    tile = product / "GRANULE" / "L2A_T33UUU_A1_20230601T101559"
+    (tile / "IMG_DATA" / "R10m").mkdir(parents=True)
+    grid, images = scenes.NORTH_UP * Affine.scale(1 / 3), ""
+    for band, name in enumerate(["B02", "B03", "B04", "B08"]):
+        stem = tile / "IMG_DATA" / "R10m" / f"T33UUU_20230601T101559_{name}_10m"
+        scenes.write(f"{stem}.jp2", CUBE[..., [band]].astype("u2"), grid, driver="JP2OpenJPEG")
+        images += f"<IMAGE_FILE>{stem.relative_to(product).as_posix()}</IMAGE_FILE>"
+    sizes = "".join(
+        f'<Size resolution="{step}"><NROWS>{scenes.ROWS * 10 // step}</NROWS>'
+        f"<NCOLS>{scenes.COLUMNS * 10 // step}</NCOLS></Size>"
+        f'<Geoposition resolution="{step}"><ULX>{grid.c}</ULX><ULY>{grid.f}</ULY></Geoposition>'
+        for step in (10, 20, 60)
+    )
+    (tile / "MTD_TL.xml").write_text(
+        "<Level-2A_Tile_ID><Geometric_Info><Tile_Geocoding>"
+        f"<HORIZONTAL_CS_CODE>{scenes.CRS}</HORIZONTAL_CS_CODE>"
+        f"{sizes}</Tile_Geocoding></Geometric_Info></Level-2A_Tile_ID>"
+    )
+    # GDAL knows the product by this namespace.
+    namespace = "https://psd-14.sentinel2.eo.esa.int/PSD/User_Product_Level-2A.xsd"
+    (product / "MTD_MSIL2A.xml").write_text(
+        f'<n1:Level-2A_User_Product xmlns:n1="{namespace}"><n1:General_Info><Product_Info>'
+        f"<PRODUCT_URI>{product.name}</PRODUCT_URI><PROCESSING_BASELINE>05.09</PROCESSING_BASELINE>"
+        "<Query_Options><PRODUCT_FORMAT>SAFE_COMPACT</PRODUCT_FORMAT></Query_Options><Product_Organisation>"
+        f"<Granule_List><Granule>{images}</Granule></Granule_List></Product_Organisation></Product_Info>"
+        "<Product_Image_Characteristics><QUANTIFICATION_VALUES_LIST>"
+        "<BOA_QUANTIFICATION_VALUE>10000</BOA_QUANTIFICATION_VALUE></QUANTIFICATION_VALUES_LIST>"
+        "</Product_Image_Characteristics></n1:General_Info></n1:Level-2A_User_Product>"
+    )
+    return product / "MTD_MSIL2A.xml"

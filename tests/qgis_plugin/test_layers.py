@@ -101,6 +101,19 @@ def test_files_nodata_can_be_switched_off(qgis, tmp_path, denoised):
     np.testing.assert_allclose(result, s3ttv.denoise(cube), atol=TOLERANCE)
 
 
+def test_wedges_that_are_not_filled_are_counted_and_explained(qgis, tmp_path):
+    cube = scenes.noisy_cube()
+    rows, columns = np.indices(cube.shape[:2])
+    wedges = (rows - 4) % 24 < columns / 4  # Landsat 7's gaps widen to 14 pixels.
+    cube[wedges] = scenes.NODATA
+    path = scenes.write(tmp_path / "in.tif", cube, nodata=scenes.NODATA)
+    outcome = qgis.run("s3ttv:denoise", {"INPUT": path, "OUTPUT": tmp_path / "out.tif", "FILL_MISSING": True})
+    left = np.count_nonzero((scenes.pixels(tmp_path / "out.tif") == scenes.NODATA).all(-1))
+    assert 0 < left < np.count_nonzero(wedges)
+    assert f"{left:,} missing pixels were not filled" in outcome["log"]
+    assert "gaps over 4 pixels wide" in outcome["log"]
+
+
 def test_extent_in_another_crs_crops_to_whole_pixels(scene, tmp_path, denoised):
     path = scenes.write(tmp_path / "in.tif", scene.cube, nodata=scenes.NODATA)
     corners = [scenes.NORTH_UP * (column, row) for row in (10.5, 29.5) for column in (20.5, 39.5)]

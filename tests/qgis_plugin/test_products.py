@@ -23,7 +23,9 @@ def assert_is_the_cores(output, source, **options):
         ]
 
 
-@pytest.mark.parametrize("name", ["emit", "pace", "prisma", "neon", "tanager", "enmap", "desis", "landsat"])
+@pytest.mark.parametrize(
+    "name", ["emit", "pace", "prisma", "neon", "tanager", "enmap", "desis", "landsat", "sentinel_2"]
+)
 def test_product_opens_by_its_file(qgis, tmp_path, name):
     path = getattr(products, name)(tmp_path)
     qgis.results("s3ttv:denoise", INPUT=path, OUTPUT=tmp_path / "out.tif")
