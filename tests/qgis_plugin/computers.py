@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 import zipfile
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -46,20 +47,34 @@ def ascii_path_line(folder):
     return f"import sys; sys.path.append({str(folder)!a})\n"
 
 
+@cache
+def pip_folder():
+    command = [PYTHON, "-I", "-c", "import pip; print(*pip.__path__)"]
+    return subprocess.run(command, capture_output=True, text=True).stdout.strip()
+
+
 def script(path, *lines):
     """Write a program that runs some lines of shell, and then this Python."""
-    if subprocess.run([PYTHON, "-I", "-m", "pip", "--version"], capture_output=True).returncode:
+    if not pip_folder():
         pytest.skip("the Python that these tests' environment is based on has no pip")
     path.parent.mkdir(parents=True, exist_ok=True)
     # Outside a venv Python reads no .pth file, so the borrowed packages are put on its path here.
     borrow = f'[ -n "$PYTHONPATH" ] && PYTHONPATH="$PYTHONPATH:{PACKAGES}"'
-    path.write_text("\n".join(["#!/bin/sh", *lines, borrow, f'exec "{PYTHON}" "$@"\n']))
+    # Copying pip into a venv takes a fraction of the time that installing it does.
+    copy_pip = f'cp -Rp "{pip_folder()}" "$3/lib/{LIBRARY.name}/site-packages"'
+    venv = upon("-m venv", f'"{PYTHON}" "$@" --without-pip && PATH=/bin:/usr/bin {copy_pip}; exit')
+    path.write_text("\n".join(["#!/bin/sh", *lines, venv, borrow, f'exec "{PYTHON}" "$@"\n']))
     path.chmod(0o755)
     return path
 
 
 def upon(words, action):
     return f'case "$*" in *"{words}"*) {action};; esac'
+
+
+def give_own_python(qgis, folder, *lines):
+    qgis.pretend(folder / "bin" / "qgis", folder, "linux")
+    return script(folder / "bin" / f"python{qgis.python_version()}", *lines)
 
 
 def mac_bundle(folder, version, *lines):

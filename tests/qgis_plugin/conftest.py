@@ -18,16 +18,17 @@ def archive(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def new_profile(archive, tmp_path_factory):
-    """Return a function that installs the ZIP into an empty profile."""
+    """Return a function that unpacks the ZIP into an empty profile."""
     if harness.find_qgis() is None:
         harness.missing("QGIS is not installed (qgis_process, and its bindings for python3)")
-    return lambda: harness.Profile(tmp_path_factory.mktemp("qgis") / "Zoë's settings").install(archive)
+    return lambda: harness.Profile(tmp_path_factory.mktemp("qgis") / "Zoë's settings").unpack(archive)
 
 
 @pytest.fixture(scope="session")
-def profile(new_profile):
+def profile(new_profile, request):
     """Return a profile that is ready for work."""
-    profile = new_profile()
+    request.getfixturevalue("scene")  # It has the kernels compiled.
+    profile = new_profile().enable().borrow_kernels()
     if python := os.environ.get("S3TTV_PYTHON"):
         profile.variables["S3TTV_PYTHON"] = python
     profile.python = profile.run("s3ttv:setup")["PYTHON"]
@@ -49,8 +50,14 @@ def unready(profile, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def qgis(profile):
-    with harness.Session(profile) as session:
+def relay(profile):
+    with profile.relay() as variables:
+        yield variables
+
+
+@pytest.fixture(scope="session")
+def qgis(profile, relay):
+    with harness.Session(profile, **relay) as session:
         yield session
 
 

@@ -4,9 +4,12 @@ import json
 import os
 import shlex
 import shutil
+import socket
 import subprocess
 import sys
+import tempfile
 import zipfile
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -102,11 +105,47 @@ class Profile:
         """Use another profile's plugin, and so the kernels that were compiled there."""
         self.plugin.parent.mkdir(parents=True)
         self.plugin.symlink_to(other.plugin)
+        self.variables["MPLCONFIGDIR"] = str(other.cache.with_name("matplotlib"))  # Its list of fonts.
         return self
 
-    def install(self, archive):
+    def borrow_kernels(self):
+        """Take the kernels that this checkout has compiled. Numba ignores those of another release."""
+        core = BUILD.parents[1] / "core"
+        for compiled in core.rglob("__pycache__/*.nb[ci]"):
+            source = compiled.parents[1] / f"{compiled.name.partition('.')[0]}.py"
+            if source.exists():
+                copy = self.plugin / "core" / compiled.relative_to(core)
+                copy.parent.mkdir(exist_ok=True)
+                shutil.copy(compiled, copy)
+                shutil.copystat(source, copy.parents[1] / source.name)
+        return self
+
+    @contextmanager
+    def relay(self):
+        """Serve inside/relay.py with this profile's Python, and provide the variables that lead to it."""
+        # A socket's path must be short.
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener,
+        ):
+            listener.bind(f"{folder}/relay")
+            listener.listen()
+            command = [self.python, "-I", "-X", "utf8", INSIDE / "relay.py", "--serve"]
+            with subprocess.Popen(
+                command, stdin=listener, env=os.environ | {"RELAY_PLUGIN": str(self.plugin)}
+            ) as server:
+                listener.close()  # If the server dies, a relay is refused and does not wait.
+                try:
+                    yield {"RELAY_SOCKET": f"{folder}/relay"}
+                finally:
+                    server.kill()
+
+    def unpack(self, archive):
         with zipfile.ZipFile(archive) as contents:
             contents.extractall(self.plugin.parent)
+        return self
+
+    def enable(self):
         enabled = self.qgis_process("plugins", "enable", "s3ttv_qgis")
         assert enabled.returncode == 0, enabled.stderr
         return self

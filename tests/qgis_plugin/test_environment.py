@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from . import computers, harness, scenes
-from .computers import mac_bundle, script, upon
+from .computers import give_own_python, mac_bundle, script, upon
 
 WITHOUT_VENV = upon("-m venv", "exit 1")
 TOO_NEW = [
@@ -18,26 +18,32 @@ TOO_NEW = [
 ]
 
 
-@pytest.fixture
-def qgis(unready, archive, tmp_path):
-    """Provide a QGIS whose PATH holds one Python: tmp_path/path/python3."""
-    (tmp_path / "path").mkdir()
-    (tmp_path / "path" / "python3").symlink_to(computers.PYTHON)
-    index = computers.offline_index(tmp_path / "wheels", archive)
-    with harness.Session(unready, **index) as session:
-        session.set_path(tmp_path / "path")
+@pytest.fixture(scope="module")
+def unready(profile, tmp_path_factory):
+    return harness.Profile(tmp_path_factory.mktemp("unready") / "Zoë's settings").share_plugin(profile)
+
+
+@pytest.fixture(scope="module")
+def session(unready):
+    with harness.Session(unready) as session:
         yield session
+
+
+@pytest.fixture
+def qgis(session, unready, archive, tmp_path):
+    """Return a QGIS that has had no set-up, and whose PATH holds one Python: tmp_path/path/python3."""
+    for folder in (unready.cache, unready.folder / "s3ttv"):
+        shutil.rmtree(folder, ignore_errors=True)
+    script(tmp_path / "path" / "python3")
+    session.be_itself()
+    session.set_variables(PATH=tmp_path / "path", **computers.offline_index(tmp_path / "wheels", archive))
+    return session
 
 
 @pytest.fixture
 def denoise(qgis, tmp_path):
     raster = scenes.write(tmp_path / "in.tif", scenes.noisy_cube())
     return lambda: qgis.run("s3ttv:denoise", {"INPUT": raster, "OUTPUT": tmp_path / "out.tif"})
-
-
-def give_own_python(qgis, folder, *lines):
-    qgis.pretend(folder / "bin" / "qgis", folder, "linux")
-    return script(folder / "bin" / f"python{qgis.python_version()}", *lines)
 
 
 def assert_asks_for_the_set_up(qgis, denoise):
@@ -61,7 +67,7 @@ def test_macos_bundle_before_and_after_an_upgrade(qgis, unready, denoise, tmp_pa
 def test_signed_python_that_may_not_load_the_packages_is_passed_over(qgis, unready, tmp_path):
     bundle = mac_bundle(tmp_path / "QGIS.app", qgis.python_version(), upon("main.py", "kill -KILL $$"))
     script(tmp_path / "other" / "python3", upon("sys.maxsize", "echo 3.11 other; exit"))
-    qgis.set_path(tmp_path / "other")
+    qgis.set_variables(PATH=tmp_path / "other")
     qgis.pretend(*bundle, "darwin")
     assert Path(qgis.results("s3ttv:setup")["PYTHON"]).is_relative_to(unready.cache)
 

@@ -15,8 +15,8 @@ def column(path, name):
         return [float(row[name] or "nan") for row in csv.DictReader(file)]
 
 
-def test_noise_table_has_a_row_per_band(profile, scene, tmp_path):
-    results = profile.run("s3ttv:estimatenoise", INPUT=scene.path, OUTPUT=tmp_path / "noise.csv")
+def test_noise_table_has_a_row_per_band(qgis, scene, tmp_path):
+    results = qgis.results("s3ttv:estimatenoise", INPUT=scene.path, OUTPUT=tmp_path / "noise.csv")
     report = s3ttv.Report.load(scene.report)
     assert column(results["OUTPUT"], "band") == list(range(1, scenes.BANDS + 1))
     assert column(results["OUTPUT"], "wavelength") == list(scenes.WAVELENGTHS)

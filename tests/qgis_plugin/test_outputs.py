@@ -13,9 +13,9 @@ def contents(folder):
 
 
 @pytest.fixture
-def windows(profile):
+def windows(profile, relay):
     """Provide a QGIS of its own, for tests that make it lock files."""
-    with harness.Session(profile) as session:
+    with harness.Session(profile, **relay) as session:
         yield session
 
 

@@ -1,5 +1,6 @@
 """Progress, cancelling, two runs at once, and the death of either process."""
 
+import os
 import time
 
 import numpy as np
@@ -16,6 +17,13 @@ ENDLESS = {
     "SIGMA": 150,
     "REGULARIZER": "sstv",
 }
+
+
+@pytest.fixture(scope="module")
+def qgis(profile):
+    """Provide a QGIS that starts each worker itself, with no relay."""
+    with harness.Session(profile) as session:
+        yield session
 
 
 def begin_endless(qgis, scene, folder):
@@ -54,6 +62,16 @@ def test_cancel_needs_no_help_from_the_worker_and_leaves_nothing(qgis, profile, 
     assert "Cancelled" in outcome["log"]
     assert not profile.leftovers()
     assert is_untouched(tmp_path)
+
+
+def test_log_explains_the_wait_while_kernels_are_compiled(qgis, scene, tmp_path, tmp_path_factory):
+    qgis.set_variables(NUMBA_CACHE_DIR=tmp_path_factory.mktemp("kernels"))
+    run = qgis.begin("s3ttv:denoise", {"INPUT": scene.path, "OUTPUT": tmp_path / "out.tif"})
+    try:
+        qgis.wait_for_log(run, "Compiling for this computer")
+    finally:
+        qgis.set_variables(NUMBA_CACHE_DIR=os.environ.get("NUMBA_CACHE_DIR", ""))
+    assert qgis.cancel(run)["log"].count("Compiling") == 1
 
 
 def test_qgis_outlives_its_worker(qgis, profile, scene, tmp_path):

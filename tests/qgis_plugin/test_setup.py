@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from . import harness, scenes
+from . import computers, harness, scenes
 
 HOW_TO_SET_UP = "Raster > S3TTV > Set up"
 
@@ -44,7 +44,7 @@ def raster(tmp_path):
 
 
 def test_before_the_set_up_it_loads_and_says_what_to_press(new_profile, raster, tmp_path):
-    profile = new_profile()
+    profile = new_profile().enable()
     refused = profile.qgis_process(
         "run", "s3ttv:denoise", "--", f"INPUT={raster}", f"OUTPUT={tmp_path}/out.tif"
     )
@@ -83,6 +83,7 @@ def test_set_up_uses_the_proxy_and_can_be_cancelled_and_run_again(unready, proxy
     settings = {"Enabled": True, "Type": "HttpProxy", "Host": "127.0.0.1", "Port": proxy.server_port}
     settings |= {"User": "analyst", "Password": "p@ss:/word"}
     with harness.Session(profile, **only_the_mock, PIP_FIND_LINKS=str(tmp_path)) as qgis:
+        computers.give_own_python(qgis, tmp_path / "own")
         qgis.set_settings({f"proxy/proxy{name}": value for name, value in settings.items()})
         run = qgis.begin("s3ttv:setup", {})
         qgis.wait_for_log(run, "Making a private environment")

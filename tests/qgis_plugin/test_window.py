@@ -17,7 +17,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def seen(archive, private, folder):
+def seen(archive, private, relay, folder):
     shutil.copy(archive, folder)
     cube = scenes.noisy_cube((160, 88, 40), sigma=400)
     scenes.write(folder / "scene.tif", cube)
@@ -27,8 +27,12 @@ def seen(archive, private, folder):
     (packages,) = private.cache.glob("*/*/lib/*/site-packages")
     index = computers.offline_index(folder / "wheels", archive, packages)
     (folder / "products").mkdir()
-    paths = [str(make(folder / "products")) for make in (products.emit, products.prisma, products.landsat)]
-    variables = index | {
+    makers = products.emit, products.prisma, products.landsat, products.sentinel_2
+    paths = [str(make(folder / "products")) for make in makers]
+    variables = {
+        **index,
+        **relay,
+        "MPLCONFIGDIR": str(private.cache.with_name("matplotlib")),
         "WALK_COMPILED": str(private.plugin / "core"),
         "WALK_PRODUCTS": os.pathsep.join(paths),
     }
@@ -67,6 +71,7 @@ def test_products_open_from_the_dialog_and_load_in_true_colour(seen):
         ["EPSG:4326", [3, 2, 1]],
         ["EPSG:32633", [3, 2, 1]],
         ["EPSG:32633", [4, 3, 2]],
+        ["EPSG:32633", [1, 2, 3]],  # GDAL puts red first.
     ]
 
 

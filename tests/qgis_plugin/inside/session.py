@@ -35,6 +35,8 @@ def load_plugin():
     qgis.utils.unloadPlugin(PLUGIN)
     assert qgis.utils.loadPlugin(PLUGIN)
     assert qgis.utils.startProcessingPlugin(PLUGIN)
+    if "RELAY_SOCKET" in os.environ:
+        sys.modules[f"{PLUGIN}.runtime.link"].WORKER = Path(__file__).with_name("relay.py")
 
 
 def modules():
@@ -52,12 +54,17 @@ def pretend(program, prefix, platform):
     sys.executable, sys.base_prefix, sys.platform = program, prefix, platform
 
 
+def be_itself(real=(sys.executable, sys.base_prefix, sys.platform)):
+    pretend(*real)
+    load_plugin()
+
+
 def python_version():
     return f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
-def set_path(folder):
-    os.environ["PATH"] = folder
+def set_variables(**variables):
+    os.environ.update(variables)
 
 
 def hide_other_pythons():
@@ -133,6 +140,13 @@ def describe(algorithm_id):
         "help_url": algorithm.helpUrl(),
         "has_icon": not algorithm.icon().pixmap(16).isNull(),
     }
+
+
+def model_faults(path):
+    """Return what the model designer objects to in each step."""
+    model = core.QgsProcessingModelAlgorithm()
+    assert model.fromFile(path)
+    return {step: model.validateChildAlgorithm(step)[1] for step in model.childAlgorithms()}
 
 
 def add_raster(source, provider="gdal", nodata=(), use_file_nodata=True, crs=None):

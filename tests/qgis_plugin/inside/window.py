@@ -3,6 +3,7 @@
 import gc
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pyplugin_installer
@@ -90,6 +91,9 @@ def denoise(dialog, scene):
     seen["result"] = {"source": result.source(), **look(result)}
     command = dialog.algorithm().asPythonCommand(dialog.createProcessingParameters(), QgsProcessingContext())
     seen["history"] = command
+    sys.modules["s3ttv_qgis.runtime.link"].WORKER = Path(__file__).with_name(
+        "relay.py"
+    )  # For the other runs.
 
     lower_part = scene.extent()
     lower_part.setYMaximum(lower_part.yMaximum() - lower_part.height() * 0.4)
