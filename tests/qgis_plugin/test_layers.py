@@ -176,6 +176,23 @@ def test_crs_assigned_to_the_layer_goes_into_every_output(qgis, scene, tmp_path,
     assert scenes.description(path)["crs"] == crs
 
 
+@pytest.mark.parametrize(
+    ("dtype", "bands", "stretch"),
+    [
+        ("u1", 3, None),
+        ("u1", 1, "NoEnhancement"),
+        ("u2", 3, "NoEnhancement"),
+        ("u1", 1, "ClipToMinimumMaximum"),
+    ],
+)
+def test_float_result_looks_like_an_integer_input_that_has_no_stretch(qgis, tmp_path, dtype, bands, stretch):
+    cube = np.linspace(0, np.iinfo(dtype).max, 60 * bands).reshape(6, 10, bands).astype(dtype)
+    paths = scenes.write(tmp_path / "in.tif", cube), scenes.write(tmp_path / "out.tif", cube.astype("f4"))
+    before, after = qgis.drawn_alike(*paths, stretch)
+    assert len(set(before)) > 50
+    np.testing.assert_allclose(after, before, atol=1)
+
+
 def test_wavelengths_in_a_stac_item_are_carried_over(qgis, scene, tmp_path, denoised):
     path = scenes.write(tmp_path / "in.tif", scene.cube[..., :3], nodata=scenes.NODATA)
     bands = [{"center_wavelength": centre, "full_width_half_max": 0.06} for centre in (0.48, 0.56, 0.66)]

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from qgis.core import (
     QgsColorRampShader,
+    QgsContrastEnhancement,
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsMapLayer,
@@ -28,6 +29,13 @@ WARNING_LEVEL = 5  # In standard deviations, as `s3ttv.Restoration` documents it
 LOOK = QgsMapLayer.StyleCategory.Symbology
 # The attributes in which QGIS's renderers store band numbers. A number below 1 means no band.
 BAND_ATTRIBUTES = ("redBand", "greenBand", "blueBand", "grayBand", "band")
+# The renderers' methods that get and set a stretch.
+STRETCHES = {
+    "redContrastEnhancement": "setRedContrastEnhancement",
+    "greenContrastEnhancement": "setGreenContrastEnhancement",
+    "blueContrastEnhancement": "setBlueContrastEnhancement",
+    "contrastEnhancement": "setContrastEnhancement",
+}
 DIVERGING = ("#2166ac", "#f7f7f7", "#b2182b")  # Blue where the result is brighter than the input, and red.
 SAMPLE_PIXELS = 250_000
 RED_GREEN_BLUE = (650, 555, 475)  # In nanometres.
@@ -75,7 +83,7 @@ class InputLook(Look):
     def __init__(self, layer: Any, bands: list[int] | None = None) -> None:
         """`bands` are the input's bands that the result has, counted from 1."""
         super().__init__()
-        self._crs = layer.crs()
+        self._crs, self._type = layer.crs(), layer.dataProvider().dataType(1)
         self._style = QDomDocument()
         layer.exportNamedStyle(self._style, categories=LOOK)
         self._usable = not bands or _renumber_bands(self._style, bands)
@@ -88,6 +96,8 @@ class InputLook(Look):
             alpha = layer.renderer().alphaBand()  # QGIS may have added it to one layer and not the other.
             layer.importNamedStyle(self._style, LOOK)
             layer.renderer().setAlphaBand(alpha)
+            if layer.dataProvider().dataType(1) != self._type:
+                _stretch_like(layer, self._type)
         if self._crs.isValid():
             layer.setCrs(self._crs)
 
@@ -160,6 +170,28 @@ class WarningLook(Look):
             ]
         )
         _colour(layer, 1, classes)
+
+
+def _stretch_like(layer: Any, data_type: Any) -> None:
+    """Without a stretch, QGIS spreads the whole range of a layer's type, in which all floats look grey."""
+    renderer, kinds = layer.renderer(), QgsContrastEnhancement.ContrastEnhancementAlgorithm
+    for getter, setter in STRETCHES.items():
+        if not hasattr(renderer, getter):
+            continue
+        old, new = getattr(renderer, getter)(), QgsContrastEnhancement(layer.dataProvider().dataType(1))
+        if old is None:
+            kind, ends = kinds.StretchToMinimumMaximum, (0, 255)
+        elif old.contrastEnhancementAlgorithm() == kinds.NoEnhancement:
+            kind = kinds.StretchToMinimumMaximum
+            ends = old.minimumValuePossible(data_type), old.maximumValuePossible(data_type)
+        elif old.contrastEnhancementAlgorithm() == kinds.ClipToMinimumMaximum:  # The nearest that there is.
+            kind, ends = kinds.StretchAndClipToMinimumMaximum, (old.minimumValue(), old.maximumValue())
+        else:
+            continue
+        new.setMinimumValue(ends[0])
+        new.setMaximumValue(ends[1])
+        new.setContrastEnhancementAlgorithm(kind)
+        getattr(renderer, setter)(new)
 
 
 def _is_removed_group(node: Any) -> bool:

@@ -123,6 +123,16 @@ def look_at(layer_id):
     }
 
 
+def drawn_alike(source, result, stretch):
+    """Return the colours of a raster, and of its result once that has taken its style."""
+    layers = core.QgsRasterLayer(source), core.QgsRasterLayer(result)
+    if stretch:
+        layers[0].setContrastEnhancement(getattr(core.QgsContrastEnhancement, stretch))
+    sys.modules[f"{PLUGIN}.layers.style"].InputLook(layers[0]).apply(layers[1])
+    blocks = [each.renderer().block(1, each.extent(), each.width(), each.height()) for each in layers]
+    return [list(bytes(block.data())) for block in blocks]
+
+
 def describe(algorithm_id):
     algorithm = core.QgsApplication.processingRegistry().algorithmById(algorithm_id)
     parameters = {
