@@ -29,6 +29,7 @@ def desktop(profile, folder):
 @pytest.fixture(scope="module")
 def seen(profile, desktop, folder, cube):
     scenes.write(folder / "scene.tif", cube)
+    scenes.write(folder / "large.tif", np.tile(cube[..., :1], (4, 3, 1)))
     return desktop.walk_through("preview.py", folder, S3TTV_PYTHON=profile.python)
 
 
@@ -54,6 +55,12 @@ def test_it_follows_the_map_and_adds_no_layer(seen):
     assert seen["panned"]["window"][1][0] < left
     assert seen["zooming_in_reuses"]
     assert seen["layers"] == 1
+
+
+def test_of_a_large_view_only_the_middle_is_denoised(seen):
+    assert seen["middle"]["window"] == [[84, 596], [104, 616]]  # Of 680 × 720 pixels.
+    assert "Only the middle" in seen["middle"]["status"]
+    assert "Only the middle" not in seen["first"]["status"]
 
 
 def test_swipe_shows_the_input_on_the_left_and_the_result_on_the_right(seen, folder, cube):
@@ -91,7 +98,7 @@ def test_it_says_why_there_is_no_preview(seen):
 
 
 def test_it_explains_the_wait_while_kernels_are_compiled(seen):
-    assert seen["compiling"].startswith("Denoising scene…\nCompiling for this computer.")
+    assert seen["compiling"].startswith("Denoising large…\nCompiling for this computer.")
     assert "Compiling" not in seen["first"]["status"]
 
 

@@ -47,6 +47,7 @@ def test_install_from_zip_adds_the_menu(seen):
 
 def test_one_button_in_the_dialog_does_the_set_up(seen):
     assert seen["offers"] == ["One step is left: downloading its packages."] * 2
+    assert seen["first_offers"] + seen["preview_offers"] == seen["offers"]
     assert seen["after_set_up"] == ["The set-up is done."] * 2
     assert seen["later_offers"] == []
 

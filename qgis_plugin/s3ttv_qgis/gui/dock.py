@@ -6,7 +6,7 @@ from typing import Any
 
 import processing
 from qgis.core import QgsApplication, QgsProject, QgsRasterLayer
-from qgis.gui import QgsDockWidget, QgsMessageBar, QgsScrollArea, QgsVertexMarker
+from qgis.gui import QgsDockWidget, QgsScrollArea, QgsVertexMarker
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import (
@@ -72,7 +72,6 @@ class PreviewDock(QgsDockWidget):
             signal.connect(slot)
 
     def _lay_out(self) -> None:
-        self.bar = QgsMessageBar()
         self.form = OptionsForm(QgsApplication.processingRegistry().createAlgorithmById("s3ttv:denoise"))
         self.button = QPushButton("Preview", checkable=True)
         self.button.setToolTip(
@@ -96,7 +95,6 @@ class PreviewDock(QgsDockWidget):
         area.setWidget(QWidget())
         self.setWidget(area)
         layout = QVBoxLayout(area.widget())
-        layout.addWidget(self.bar)
         layout.addWidget(self.form)
         for row in [
             (self.button, self.dialog_button),
@@ -124,7 +122,7 @@ class PreviewDock(QgsDockWidget):
 
     def _switch(self, on: bool) -> None:
         if on:
-            offer_setup(self.bar)
+            offer_setup(self.iface.messageBar())
             self._take_pointer()
             self._update()
             return

@@ -19,7 +19,8 @@ from ..layers.spectrum import Spectra, spectra_at
 from ..layers.style import InputLook
 from .background import BackgroundRun, Outcome
 
-MOST_SAMPLES = 12_000_000  # A few seconds of work.
+# Each is a few seconds of work. With few bands, the time goes by the pixels.
+MOST_SAMPLES, MOST_PIXELS = 12_000_000, 512**2
 LEAST_SIDE = 128  # In pixels. The noise is estimated from the preview alone, which takes about this many.
 
 
@@ -113,7 +114,7 @@ class Preview(QObject):
 def _bounded(window: list[list[int]], shape: tuple[int, int, int]) -> list[list[int]]:
     """Return a window with the same middle, neither too small to judge by nor too large to wait for."""
     sides = [max(stop - start, min(LEAST_SIDE, size)) for (start, stop), size in zip(window, shape)]
-    pixels = max(MOST_SAMPLES // shape[2], LEAST_SIDE**2)
+    pixels = max(min(MOST_SAMPLES // shape[2], MOST_PIXELS), LEAST_SIDE**2)
     longest = max(math.isqrt(pixels), pixels // min(sides))
     bounded = []
     for (start, stop), side, size in zip(window, sides, shape):

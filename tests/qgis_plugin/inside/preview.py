@@ -162,8 +162,10 @@ def main():
     CANVAS.zoomToFullExtent()
     end_while_running(dock, lambda: QgsProject.instance().removeMapLayer(scene.id()))
     seen["after_removal"] = dock.status.text()
-    add_scene()
+    iface.addRasterLayer(str(FOLDER / "large.tif"), "large")
     CANVAS.zoomToFullExtent()
+    keep(dock, "middle")
+    dock.button.setChecked(False)
     os.environ["NUMBA_CACHE_DIR"] = str(FOLDER / "no kernels yet")
     end_while_running(dock, lambda: unload_while_compiling(dock))
     seen["left_on_map"] = len(CANVAS.scene().items()) - items

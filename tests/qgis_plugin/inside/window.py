@@ -30,7 +30,7 @@ from qgis.core import (
 from qgis.gui import QgsModelDesignerDialog
 from qgis.PyQt.QtCore import QObject, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QDialogButtonBox, QPushButton
+from qgis.PyQt.QtWidgets import QDialogButtonBox, QDockWidget, QPushButton
 from qgis.utils import iface
 
 PARTS = {"OUTPUT_STRIPES": "stripes", "OUTPUT_SPARSE": "impulses", "OUTPUT_RESIDUAL": "noise"}
@@ -170,6 +170,7 @@ def batch(layer):
 def main():
     pyplugin_installer.instance().installFromZipFile(str(FOLDER / "s3ttv_qgis.zip"))
     seen["menu"] = list(menu_entries())
+    seen["first_offers"] = messages(iface.messageBar())
     # Kernels that were compiled before save a minute.
     shutil.copytree(
         os.environ["WALK_COMPILED"],
@@ -178,6 +179,10 @@ def main():
     )
     layer = add_scene()
     seen["input"] = look(layer)
+    iface.messageBar().clearWidgets()
+    menu_entries()["Preview"].trigger()
+    seen["preview_offers"] = messages(iface.messageBar())
+    iface.mainWindow().findChild(QDockWidget, "S3TTVPreview").close()
     in_dialog(menu_entries()["Denoise…"].trigger, set_up)
     in_dialog(menu_entries()["Denoise…"].trigger, lambda dialog: denoise(dialog, layer))
     in_dialog(menu_entries()["Denoise band files…"].trigger, denoise_bands_twice)
