@@ -28,7 +28,7 @@ def solve(
                 raw.reshape(raw.shape[-3:]), cell._replace(corner=cell.corner[-2:]), model, options, run
             )
         ]
-    assert model.fast is not None
+    assert model.fast is not None  # nosec B101 # For the type checker.
     # A plane of another family that lies among them is read as theirs.
     other = replace(model.fast, stripes=_fast.Stripes())
     fast = [each.fast if each.fast and each.family == model.family else other for each in models]
@@ -36,12 +36,12 @@ def solve(
 
 
 def _solve_paper(raw: np.ndarray, cell: _fast.Cell, model: PlaneModel, options: Options, run: Run) -> Parts:
-    assert model.paper is not None
+    assert model.paper is not None  # nosec B101 # For the type checker.
     scene = replace(model.paper, share=np.count_nonzero(~np.isnan(raw)) / model.valid_samples)
     if not scene.share:
         return Parts(np.zeros_like(raw))
     if _paper.needs_estimate(options):
-        assert model.fast is not None
+        assert model.fast is not None  # nosec B101 # For the type checker.
         (start,) = _fast.solve(raw, cell, [model.fast], 1.0, True, run)
         scene = replace(scene, noise=model.fast.levels, start=start)
     if modelled_direction(model, options) != "horizontal":
