@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import html
 
-from qtpy.QtGui import QIcon
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QIcon, QPixmap
 from qtpy.QtWidgets import QComboBox, QFormLayout, QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
@@ -35,7 +36,10 @@ def collapsed(title: str, form: QFormLayout) -> QCollapsible:
     content = QWidget()
     content.setLayout(form)
     # The arrow is text, because superqt's own icon stays black in a dark theme.
-    section = QCollapsible(f"▸ {title}", expandedIcon=QIcon(), collapsedIcon=QIcon())
+    # The blank icon has a pixel, as PySide6 takes an empty one for none at all.
+    blank = QPixmap(1, 1)
+    blank.fill(Qt.GlobalColor.transparent)
+    section = QCollapsible(f"▸ {title}", expandedIcon=QIcon(blank), collapsedIcon=QIcon(blank))
     section.toggled.connect(lambda expanded: section.setText(f"{'▾' if expanded else '▸'} {title}"))
     section.layout().setSpacing(2)
     section.layout().setContentsMargins(0, 0, 0, 0)

@@ -18,6 +18,9 @@ contributions:
   widgets:
     - command: s3ttv.widget
       display_name: Denoise
+  menus:
+    napari/layers/filter:
+      - command: s3ttv.widget
   readers:
     - command: s3ttv.read
       filename_patterns: ["*.hdr", "*.img", "*.dat", "*.raw", "*.bsq", "*.bil", "*.bip", "*.tif", "*.tiff"]
