@@ -7,55 +7,84 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import dask.array as da
 import numpy as np
 
 from s3ttv import InputError
+from s3ttv.files import LazyArray
 
 Index = tuple[int | slice, ...]
+Box = tuple[slice, ...]
 
 MEGABYTE = 2**20
 CHUNK_SIDE = 2048  # A chunk of one band is then 16 MB: quick to read, and a screenful needs few of them.
 
 
-class Joined:
-    """Arrays of one shape, read as one array along a new first axis."""
-
-    def __init__(self, arrays: Sequence[Any]) -> None:
-        self._arrays = arrays
-        self.shape = (len(arrays), *arrays[0].shape)
-        self.dtype = np.result_type(*(array.dtype for array in arrays))
-        chunks = getattr(arrays[0], "chunks", None)  # The core's reads follow them.
-        self.chunks = chunks and (1, *chunks)
-
-    def __getitem__(self, index: Index) -> np.ndarray:
-        if isinstance(index[0], slice):
-            return np.array([np.asarray(array[index[1:]]) for array in self._arrays[index[0]]], self.dtype)
-        return np.asarray(self._arrays[index[0]][index[1:]], self.dtype)
+def computed(like: Any, read: Callable[[Box], np.ndarray], dtype: Any = None) -> LazyArray:
+    """Return an array of the shape of `like`, whose boxes come from `read` when they are asked for."""
+    return LazyArray(tuple(like.shape), np.dtype(dtype or like.dtype), _chunks(like), read)
 
 
-class Plane:
-    """An array with some of its axes held at one position, such as one time point of a movie."""
+def joined(arrays: Sequence[Any]) -> LazyArray:
+    """Return arrays of one shape as one array along a new first axis."""
+    dtype = np.result_type(*(array.dtype for array in arrays))
+    return LazyArray(
+        (len(arrays), *arrays[0].shape),
+        dtype,
+        (1, *_chunks(arrays[0])),
+        lambda box: np.array([np.asarray(array[box[1:]]) for array in arrays[box[0]]], dtype),
+    )
 
-    def __init__(self, array: Any, positions: Mapping[int, int]) -> None:
-        self._array = array
-        self._positions = positions
-        self.shape = tuple(size for axis, size in enumerate(array.shape) if axis not in positions)
-        self.dtype = array.dtype
-        chunks = getattr(array, "chunks", None)
-        self.chunks = chunks and tuple(size for axis, size in enumerate(chunks) if axis not in positions)
 
-    def __getitem__(self, index: Index) -> Any:
-        free = iter(index)
-        return self._array[
-            tuple(
-                self._positions[axis] if axis in self._positions else next(free, slice(None))
-                for axis in range(len(self._array.shape))
-            )
-        ]
+def cropped(array: Any, box: Box) -> Any:
+    """Return `array[box]` without reading it."""
+    if isinstance(array, np.ndarray):
+        return array[box]
+    spans = [range(size)[part] for size, part in zip(array.shape, box, strict=True)]
+
+    def read(inner: Box) -> np.ndarray:
+        parts = (span[part] for span, part in zip(spans, inner, strict=True))
+        return np.asarray(array[tuple(slice(part.start, part.stop) for part in parts)])
+
+    return LazyArray(tuple(map(len, spans)), np.dtype(array.dtype), _chunks(array), read)
+
+
+def arranged(array: Any, axes: Sequence[int | None]) -> Any:
+    """Return a view with these of the array's axes. None is a new axis, and those left out have length 1."""
+    everything = range(len(array.shape))
+    if list(axes) == list(everything):
+        return array
+    order = [axis for axis in axes if axis is not None] + [axis for axis in everything if axis not in axes]
+    shape, chunks = (
+        tuple(1 if axis is None else sizes[axis] for axis in axes) for sizes in (array.shape, _chunks(array))
+    )
+    if isinstance(array, np.ndarray):
+        return array.transpose(order).reshape(shape)
+
+    def read(box: Box) -> np.ndarray:
+        parts = dict(zip(axes, box, strict=True))
+        block = np.asarray(array[tuple(parts.get(axis, slice(None)) for axis in everything)])
+        return block.transpose(order).reshape([part.stop - part.start for part in box])
+
+    return LazyArray(shape, np.dtype(array.dtype), chunks, read)
+
+
+def channel_of(array: Any, axis: int, index: int) -> Any:
+    """Return one index along an axis without reading it."""
+    everything = range(len(array.shape))
+    box = tuple(slice(index, index + 1) if other == axis else slice(None) for other in everything)
+    return arranged(cropped(array, box), [other for other in everything if other != axis])
+
+
+def _chunks(array: Any) -> tuple[int, ...]:
+    """Return the shape of the pieces that an array is stored in, which the core's reads follow."""
+    chunks = getattr(array, "chunks", None)
+    if isinstance(chunks, tuple) and len(chunks) == len(array.shape):
+        return tuple(int(np.max(sizes)) for sizes in chunks)
+    return (*[1] * (len(array.shape) - 1), array.shape[-1])
 
 
 class OnDisk:
@@ -81,19 +110,27 @@ class OnDisk:
         return np.memmap(self._file, self.dtype, "r+", shape=self.shape)
 
 
-def allocate(shapes: Mapping[str, tuple[int, ...]], dtype: np.dtype, max_memory: int) -> dict[str, Any]:
-    """Return an empty array for each shape: all on disk, if together they exceed `max_memory` megabytes."""
-    needed = sum(map(math.prod, shapes.values())) * dtype.itemsize
-    if needed <= max_memory * MEGABYTE:
-        return {name: np.empty(shape, dtype) for name, shape in shapes.items()}
-    folder = tempfile.gettempdir()
+def allocate(
+    image: tuple[int, ...], extras: Mapping[str, tuple[int, ...]], dtype: np.dtype, max_memory: int
+) -> dict[str, Any]:
+    """Return empty arrays for the "image" and the extras, on disk where they exceed `max_memory` megabytes.
+
+    The extras are left out if they would take more than half of the room that is left on the disk.
+    """
+    budget, folder = max_memory * MEGABYTE, tempfile.gettempdir()
+    needed, wished = math.prod(image) * dtype.itemsize, sum(map(math.prod, extras.values())) * dtype.itemsize
+    if needed + wished <= budget:
+        return {name: np.empty(shape, dtype) for name, shape in {"image": image, **extras}.items()}
     free = shutil.disk_usage(folder).free
-    if needed > free:
+    if needed > max(budget, free):
         raise InputError(
             f"The result needs {needed // MEGABYTE:,} MB of disk, but {folder} has {free // MEGABYTE:,} MB "
             "free. Make room there, or start napari with the variable TMPDIR set to a larger disk."
         )
-    return {name: OnDisk(shape, dtype) for name, shape in shapes.items()}
+    arrays: dict[str, Any] = {"image": np.empty(image, dtype) if needed <= budget else OnDisk(image, dtype)}
+    if 2 * wished <= free - (needed if needed > budget else 0):
+        arrays |= {name: OnDisk(shape, dtype) for name, shape in extras.items()}
+    return arrays
 
 
 def as_dask(array: Any, image_axes: Sequence[int]) -> da.Array:

@@ -3,11 +3,103 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Sequence
+from typing import Any
 
-from qtpy.QtCore import Qt
-from qtpy.QtGui import QIcon, QPixmap
-from qtpy.QtWidgets import QComboBox, QFormLayout, QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtGui import QIcon, QMouseEvent, QPixmap
+from qtpy.QtWidgets import (
+    QButtonGroup,
+    QComboBox,
+    QFormLayout,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
 from superqt import QCollapsible
+from superqt.utils import signals_blocked
+
+
+class Button(QPushButton):
+    """A button for which a double click is one click."""
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        event.accept()
+
+
+class Choice(QComboBox):
+    """A drop-down list of Python objects. As Qt's item data, a tuple of layers would not come back as one."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.values: list[Any] = []
+
+    @property
+    def value(self) -> Any:
+        return self.values[self.currentIndex()] if self.values else None
+
+    def offer(self, choices: Sequence[tuple[str, Any]], preferred: Any) -> None:
+        """Replace the choices without a signal, and take `preferred` if it is there, or else the first."""
+        with signals_blocked(self):
+            self.values = [value for _, value in choices]
+            self.clear()
+            self.addItems([caption for caption, _ in choices])
+            self.setCurrentIndex(self.values.index(preferred) if preferred in self.values else 0)
+
+
+class Switch(QWidget):
+    """A row of buttons of which one is down, so that any choice takes one click."""
+
+    clicked = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.buttons: dict[Any, QPushButton] = {}
+        self._group = QButtonGroup(self)
+        self._group.buttonClicked.connect(lambda _: self.clicked.emit())
+        self.setLayout(new_row())
+
+    @property
+    def value(self) -> Any:
+        return next((value for value, button in self.buttons.items() if button.isChecked()), None)
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self.buttons[value].setChecked(True)
+
+    def offer(self, choices: Sequence[tuple[str, Any]], chosen: Any) -> None:
+        """Replace the choices without a signal."""
+        for button in self.buttons.values():
+            self._group.removeButton(button)
+            button.hide()
+            button.deleteLater()
+        self.buttons = {value: QPushButton(caption) for caption, value in choices}
+        for value, button in self.buttons.items():
+            button.setCheckable(True)
+            button.setChecked(value == chosen)
+            self._group.addButton(button)
+            self.layout().addWidget(button)
+
+
+def new_row(*widgets: QWidget) -> QHBoxLayout:
+    row = QHBoxLayout()
+    row.setContentsMargins(0, 0, 0, 0)
+    row.setSpacing(3)
+    for widget in widgets:
+        row.addWidget(widget)
+    return row
+
+
+def plain_label() -> QLabel:
+    """Return a label for sentences, which may hold the names of the user's layers."""
+    label = QLabel()
+    label.setWordWrap(True)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    return label
 
 
 def new_form() -> QFormLayout:

@@ -15,7 +15,7 @@ from ._jobs import Jobs
 from ._stack import Stack
 from ._tasks import Outcome, spectra
 
-HEIGHT = 240  # In pixels: what a laptop's screen has left below the controls.
+HEIGHT = 210  # In pixels: what a laptop's screen has left below the controls.
 FONT_SIZE = 8
 BEFORE, AFTER, NOISE = "#9097a1", "#2f9ee8", "#e8912f"  # Legible in napari's dark and light themes.
 MARKED_BANDS = 12  # So few bands are drawn as points too: they are channels more than a curve.
@@ -55,6 +55,8 @@ class Plots(FigureCanvasQTAgg):
 
     def set_subject(self, stack: Stack | None, outcome: Outcome | None) -> None:
         """Plot this stack from now on, with its latest result or preview if it has one."""
+        if (stack, outcome) == (self._stack, self._outcome) and stack is not None:
+            return
         if stack != self._stack:
             self._pixel = None
         self._stack, self._outcome = stack, outcome

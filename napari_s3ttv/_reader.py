@@ -12,7 +12,7 @@ from napari.utils.notifications import show_error, show_info
 from s3ttv import InputError, files
 
 from ._arrays import MEGABYTE
-from ._stack import FILE_KEY
+from ._axes import FILE_KEY
 
 LARGEST_LOADED = 256 * MEGABYTE  # A larger image stays in its file, at the price of a slower band slider.
 CONTRAST_SIDE = 128  # The contrast is set from a few windows of this side, as a large file is slow to read.

@@ -3,54 +3,109 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Layer, Shapes
-
-from s3ttv import InputError
+from napari.layers import Shapes
 
 from ._stack import Stack
-from ._tasks import Region
+from ._tasks import Region, Request
 from .masks import outlines
 
-SAMPLES = 4_000_000  # What the default method restores in about a second on two cores.
-FEWEST_BANDS = 32  # Below this many bands, the work on each pixel outweighs that on its bands.
+# What the default method was measured to take: it works on whole cells, each pixel of which costs as much
+# as its bands and so many more. These figures decide the size of a preview, never its values.
+PIXEL_BANDS = 35
+BUDGET = 14e6  # Samples, of which two cores restore so many in about a second.
+CELL_SAMPLES, CELL_SIDE, STACK_CELL_SIDE = 2.6e6, 170, 128
+CELL_PLANES = (24, 12)  # Along one axis, and along each of two. They take no longer than one of them.
 
 
-def chosen_box(viewer: Viewer, stack: Stack, mask: Layer | None) -> np.ndarray:
-    """Return the first and last row and column of the selected layer's rectangle, or else of the view."""
-    shapes = viewer.layers.selection.active
-    if isinstance(shapes, Shapes) and shapes is not mask and shapes.nshapes:
-        corners = outlines(shapes, stack)[max(shapes.selected_data, default=-1)]
-        return np.array([corners.min(axis=0), corners.max(axis=0)]).round()
-
-    box = np.array([(0, 0), np.subtract(stack.shape_of(stack.image_axes), 1)], float)
-    layer = stack.layers[0]
-    if viewer.dims.ndisplay == 2:
-        factors = layer.downsample_factors[layer.data_level]
-        for side, axis in enumerate(stack.image_axes):
-            if viewer_dimension(viewer, stack, axis) in viewer.dims.displayed:
-                dimension = stack.layer_axes.index(axis)
-                first, last = layer.corner_pixels[:, dimension]
-                box[:, side] = first * factors[dimension], (last + 1) * factors[dimension] - 1
-    return box
+def camera_of(viewer: Viewer) -> Any:
+    return getattr(viewer, "scene", viewer).camera  # napari 0.9 moved it.
 
 
-def preview_region(viewer: Viewer, stack: Stack, box: np.ndarray) -> Region:
-    """Return as much of the middle of `box` as is quick to restore, in the plane that is shown."""
-    first = np.maximum(box[0], 0).astype(int)
-    sizes = np.minimum(box[1] + 1, stack.shape_of(stack.image_axes)).astype(int) - first
-    if (sizes <= 0).any():
-        raise InputError(f"The rectangle lies outside '{stack.name}'. Draw it on the image.")
-    pixels = SAMPLES // max(stack.bands, FEWEST_BANDS)
-    kept = np.minimum(sizes, max(math.isqrt(pixels), pixels // sizes.min()))
-    first += (sizes - kept) // 2
-    rows, columns = (slice(int(start), int(start + size)) for start, size in zip(first, kept, strict=True))
+def in_view(viewer: Viewer, stack: Stack, shapes: Shapes | None) -> Region:
+    """Return what is on the screen, or as much of that plane as the rectangle in `shapes` covers."""
+    corners = np.array([stack.locate(_in_layer_units(viewer, stack, each)) for each in _view_corners(viewer)])
+    first, last = corners.min(axis=0), corners.max(axis=0)
+    if shapes is not None and shapes.nshapes:
+        outline = outlines(shapes, stack)[max(shapes.selected_data, default=-1)]
+        first[stack.image_axes], last[stack.image_axes] = outline.min(axis=0), outline.max(axis=0)
+    region = []
+    for axis, size in enumerate(stack.data.shape):
+        span = range(max(round(first[axis]), 0), min(round(last[axis]) + 1, size))
+        region.append(range(size) if axis == stack.channel_axis else span)
+    return tuple(region)
 
-    shown = stack.locate(viewer.dims.point).round()
-    plane = {axis: int(np.clip(shown[axis], 0, stack.data.shape[axis] - 1)) for axis in stack.pixel_axes[:-2]}
-    return Region(plane, (rows, columns))
+
+def _view_corners(viewer: Viewer) -> list[np.ndarray]:
+    dims, camera = viewer.dims, camera_of(viewer)
+    size = viewer.canvas.size if hasattr(viewer, "canvas") else viewer._canvas_size
+    # A volume may be turned any way, so all of it counts as in view.
+    spans = [dims.range[dimension][:2] for dimension in dims.displayed]
+    if dims.ndisplay == 2:
+        halves = np.divide(size, 2 * camera.zoom)
+        spans = [
+            (middle - half, middle + half) for middle, half in zip(camera.center[-2:], halves, strict=True)
+        ]
+    corners = []
+    for corner in product(*spans):
+        corners.append(np.array(dims.point, float))
+        corners[-1][list(dims.displayed)] = corner
+    return corners
+
+
+def _in_layer_units(viewer: Viewer, stack: Stack, point: np.ndarray) -> Sequence[float]:
+    """Convert a point of the viewer, which uses the finest of its layers' units."""
+    own = stack.layers[0].units
+    shown = (getattr(viewer.dims, "units", None) or own)[-len(own) :]
+    pairs = zip(point[-len(own) :], shown, own, strict=True)
+    return [value if unit == wanted else (value * unit).m_as(wanted) for value, unit, wanted in pairs]
+
+
+def affordable(request: Request, wanted: Region) -> Region:
+    """Return as much of the middle of a region as is quick to restore, with the planes that come free."""
+    stack, region = request.stack, list(wanted)
+    deep = [axis for axis in stack.plane_axes if stack.data.shape[axis] > 1][-2:]
+    for axis in stack.plane_axes:
+        if request.across_planes and axis in deep:
+            region[axis] = _block(
+                stack.data.shape[axis], CELL_PLANES[len(deep) - 1], _middle(region[axis], 1)
+            )
+        else:
+            region[axis] = _middle(region[axis], CELL_PLANES[0])
+    planes = math.prod(len(region[axis]) for axis in stack.plane_axes)
+    pixels = BUDGET / (planes * (stack.bands + PIXEL_BANDS))
+    cell = int(min(math.sqrt(CELL_SAMPLES / stack.bands), CELL_SIDE if planes == 1 else STACK_CELL_SIDE))
+    # A region costs as much as the cells that it touches. One as wide as a cell touches no more than a dot may.
+    sides = stack.shape_of(stack.image_axes)
+    side = max(len(region[axis]) for axis in stack.image_axes)
+    while side > cell:
+        lengths = [min(len(region[axis]), side) + cell for axis in stack.image_axes]
+        if math.prod(map(min, lengths, sides)) <= max(pixels, (2 * cell) ** 2):
+            break
+        side = max(side * 15 // 16, cell)
+    for axis in stack.image_axes:
+        region[axis] = _middle(region[axis], side)
+    return tuple(region)
+
+
+def _middle(span: range, length: int) -> range:
+    return span[max(len(span) - length, 0) // 2 :][:length]
+
+
+def _block(size: int, most: int, around: range) -> range:
+    """Cut an axis into nearly equal blocks, and return the one in which `around` starts."""
+    count = math.ceil(size / most)
+    blocks = (range(size * index // count, size * (index + 1) // count) for index in range(count))
+    return next(block for block in blocks if around.start in block)
+
+
+def contains(outer: Region, inner: Region) -> bool:
+    return all(a.start <= b.start and b.stop <= a.stop for a, b in zip(outer, inner, strict=True))
 
 
 def viewer_dimension(viewer: Viewer, stack: Stack, axis: int) -> int:

@@ -8,74 +8,88 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
+from ._axes import RUN_KEY, full_resolution
 from ._stack import Stack
 from ._tasks import Outcome
 
-KEY = "s3ttv"  # In the metadata of every layer that the widget makes.
 EXTRAS = {"stripes": "stripes", "sparse": "sparse part", "residual": "residual", "warning_map": "warning map"}
+SUFFIXES = {"image": "denoised", "removed": "removed", **EXTRAS}
 
 GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
-APPEARANCE = ("colormap", "contrast_limits", "gamma", "opacity", "interpolation2d", "rendering")
+LOOK = ("colormap", "contrast_limits", "gamma", "opacity", "blending", "interpolation2d")
+VOLUME_LOOK = ("interpolation3d", "rendering", "iso_threshold", "attenuation", "projection_mode")
 NOISE_LEVELS = 3  # Removed parts are shown from minus to plus this many, where pure noise fills the greys.
 WARNING_LIMITS = (0, 10)  # The core calls 5 suspicious, which is then the middle of the colours.
 
 
-def is_result(layer: Image) -> bool:
-    return KEY in layer.metadata
-
-
-def is_preview(layer: Image) -> bool:
-    return is_result(layer) and layer.metadata[KEY].get("part") == "preview"
-
-
-def result_layers(outcome: Outcome, *, preview: bool = False) -> list[Image]:
-    """Return the clean image's layers, then those of the removed parts, which start hidden."""
-    stack = outcome.request.stack
-    record = {
-        "channel_axis": None if stack.joined else stack.channel_axis,
-        "origin": outcome.origin[stack.layer_axes].tolist(),
-        "options": outcome.report.options,
-        "report": outcome.report.to_dict(),
-    }
-    layers = []
-    for part, array in outcome.parts.items():
-        for channel, source in enumerate(stack.layers[:1] if part == "warning_map" else stack.layers):
-            data = array[channel] if stack.joined else array
-            if part == "warning_map" and source.rgb:
-                data = data[..., 0]
-            layer = Image(
-                _pyramid(data, source, stack),
-                name=f"{source.name} {'preview' if preview else EXTRAS.get(part, 'denoised')}",
-                rgb=source.rgb and part != "warning_map",
-                metadata=source.metadata | {KEY: record | {"part": "preview" if preview else part}},
-                **_geometry(source, outcome.origin[stack.layer_axes]),
-                **_appearance(part, source, outcome, lowest=channel == 0),
-            )
-            if part == "image":
-                layer.contrast_limits_range = source.contrast_limits_range
-            layers.append(layer)
+def result_layers(outcome: Outcome, part: str) -> list[Image]:
+    """Return a part as a layer for each of the stack's, or the warning map as one layer."""
+    stack, layers = outcome.request.stack, []
+    for channel, source in enumerate(stack.layers[:1] if part == "warning_map" else stack.layers):
+        data = layer_array(outcome, part, channel)
+        if part == "warning_map" and source.rgb:
+            data = data[..., 0]
+        layer = Image(
+            _pyramid(data, source, stack),
+            name=SUFFIXES[part]
+            if stack.joined and part == "warning_map"
+            else f"{source.name} {SUFFIXES[part]}",
+            rgb=source.rgb and part != "warning_map",
+            metadata=metadata(outcome, source, part),
+            **geometry(source, outcome.origin[stack.layer_axes]),
+            **look(outcome, part, source),
+        )
+        if part == "image":
+            layer.contrast_limits_range = source.contrast_limits_range
+        layers.append(layer)
     return layers
 
 
-def _geometry(source: Image, origin: np.ndarray) -> dict[str, Any]:
+def layer_array(outcome: Outcome, part: str, channel: int) -> Any:
+    """Return a part with the axes of the array of one of the stack's layers."""
+    stack, array = outcome.request.stack, outcome.parts[part]
+    return (array[channel] if stack.joined else array).transpose(np.argsort(stack.order).tolist())
+
+
+def metadata(outcome: Outcome, source: Image, part: str) -> dict[str, Any]:
+    stack = outcome.request.stack
+    record = {
+        "part": part,
+        "channel_axis": stack.layer_channel_axis,
+        "origin": outcome.origin[stack.layer_axes].tolist(),
+        "options": outcome.report.options,
+        "report": outcome.report.to_dict(),
+        "axes": stack.letters,
+        "shape": tuple(outcome.parts["image"].shape[axis] for axis in stack.array_axes),
+        "source": {"name": source.name, "dtype": str(full_resolution(source).dtype)},
+    }
+    return source.metadata | {RUN_KEY: record}
+
+
+def geometry(source: Image, origin: np.ndarray) -> dict[str, Any]:
+    """Return the settings of a layer whose first pixel lies on the source's pixel `origin`."""
     state = source.as_layer_data_tuple()[1]
-    geometry = {name: state[name] for name in GEOMETRY}
+    settings = {name: state[name] for name in GEOMETRY}
     if origin.any():
-        geometry["translate"] = source.affine.inverse(source.data_to_world(origin))
-    return geometry
+        settings["translate"] = source.affine.inverse(source.data_to_world(origin))
+    return settings
 
 
-def _appearance(part: str, source: Image, outcome: Outcome, lowest: bool) -> dict[str, Any]:
-    if part == "image":
-        # The lowest new layer must cover the noisy ones, not add its light to theirs.
-        blending = "translucent_no_depth" if lowest and source.blending == "additive" else source.blending
-        return {name: getattr(source, name) for name in APPEARANCE} | {"blending": blending}
+def look(outcome: Outcome, part: str, source: Image) -> dict[str, Any]:
     if part == "warning_map":
-        return {"visible": False, "colormap": "inferno", "contrast_limits": WARNING_LIMITS}
-    limit = NOISE_LEVELS * statistics.median([level for level in outcome.report.noise if level] or [1])
+        return {"colormap": "inferno", "contrast_limits": WARNING_LIMITS, "blending": "additive"}
+    settings = {name: getattr(source, name) for name in (*LOOK, *VOLUME_LOOK)}
+    if part == "image":
+        return settings
+    stack, levels = outcome.request.stack, outcome.report.noise
+    own = [levels[stack.layers.index(source)]] if stack.joined else levels
+    limit = NOISE_LEVELS * statistics.median([level for level in own if level] or [1])
     # A fourth channel that is near 0 would make an RGBA layer invisible, unless it is opaque.
-    blending = "opaque" if source.rgb else "translucent"
-    return {"visible": False, "contrast_limits": (-limit, limit), "blending": blending}
+    return (
+        settings
+        | {"contrast_limits": (-limit, limit), "gamma": 1}
+        | ({"blending": "opaque"} if source.rgb else {})
+    )
 
 
 def _pyramid(data: Any, source: Image, stack: Stack) -> Any:

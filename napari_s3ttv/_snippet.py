@@ -7,21 +7,21 @@ from napari.layers import Image, Layer
 from ._tasks import Request
 
 
-def python_call(request: Request, marks: Layer | None, invert: bool) -> str:
+def python_call(request: Request) -> str:
     stack = request.stack
     imports = ["import s3ttv"]
     arrays = [_array(layer) for layer in stack.layers]
-    cube = arrays[0]
-    if stack.joined:
+    if moved := stack.order != tuple(sorted(stack.order)):
+        arrays = [f"np.transpose({array}, {stack.order})" for array in arrays]
+    if moved or stack.joined:
         imports.insert(0, "import numpy as np")
-        cube = f"np.stack([{', '.join(arrays)}])"
-    lines = [f"cube = {cube}"]
-    axis = f"channel_axis={stack.channel_axis}"
-    arguments = ["cube", axis]
-    if marks is not None:
+    lines = [f"cube = np.stack([{', '.join(arrays)}])" if stack.joined else f"cube = {arrays[0]}"]
+    arguments = ["cube", f"channel_axis={stack.channel_axis}"]
+    if request.marks is not None:
         imports.append("from napari_s3ttv.masks import layer_mask")
         layers = ", ".join(map(_layer, stack.layers))
-        lines.append(f"mask = layer_mask({_layer(marks)}, [{layers}], {axis}, invert={invert})")
+        choices = f"channel_axis={stack.layer_channel_axis}, invert={request.invert}"
+        lines.append(f"mask = layer_mask({_layer(request.marks)}, [{layers}], {choices})")
         arguments.append("mask=mask")
     arguments += [f"{name}={value!r}" for name, value in (stack.missing | request.options).items()]
     return "\n".join([*imports, "", *lines, f"clean = s3ttv.denoise({', '.join(arguments)})", ""])

@@ -11,10 +11,10 @@ from napari.layers import Image
 
 from s3ttv import InputError
 
-from ._arrays import Joined
-from ._axes import full_resolution, wavelengths
+from ._arrays import arranged, joined
+from ._axes import FILE_KEY, full_resolution, known_letters, settled_letters, wavelengths
 
-FILE_KEY = "s3ttv_file"  # Where the reader keeps, in a layer's metadata, what its file said.
+PLANE_WORDS = {"T": "time point", "C": "channel"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Stack:
 
     layers: tuple[Image, ...]
     channel_axis: int | None
+    letters: str  # Of the axes of a layer's own array,
+    order: tuple[int, ...]  # and the order in which `data` has those.
     data: Any = field(compare=False)
     missing: dict[str, Any] = field(compare=False)
     wavelengths: np.ndarray | None = field(compare=False)
@@ -37,20 +39,24 @@ class Stack:
         """Join several layers along a new first axis, or take one with its own `channel_axis`."""
         if not layers:
             raise InputError("There is no image layer. Open an image, or try File > Open Sample > s3ttv.")
-        arrays = [full_resolution(layer) for layer in layers]
-        data: Any = arrays[0]
-        if len(layers) > 1:
-            _check_joinable(layers)
-            data, channel_axis = Joined(arrays), 0
-        elif len(data.shape) == 2:
+        arrays, several = [full_resolution(layer) for layer in layers], len(layers) > 1
+        if several:
+            check_joinable(layers)
+        if several or len(arrays[0].shape) == 2:
             channel_axis = None
-        bands = 1 if channel_axis is None else data.shape[channel_axis]
+        letters = settled_letters(known_letters(layers[0]), channel_axis)
+        order = _core_order(letters, channel_axis)
+        views = [arranged(array, order) for array in arrays]
+        data = joined(views) if several else views[0]
+        axis = 0 if several else None if channel_axis is None else order.index(channel_axis)
         return cls(
             layers=tuple(layers),
-            channel_axis=channel_axis,
+            channel_axis=axis,
+            letters=letters,
+            order=order,
             data=data,
-            missing=_missing(layers[0].metadata, data.shape, channel_axis),
-            wavelengths=wavelengths(layers[0], bands),
+            missing=_missing(layers, channel_axis),
+            wavelengths=_wavelengths(layers, 1 if axis is None else data.shape[axis]),
             array_ids=tuple(map(id, arrays)),
         )
 
@@ -72,14 +78,29 @@ class Stack:
         return [axis for axis in range(len(self.data.shape)) if axis != self.channel_axis]
 
     @property
+    def plane_axes(self) -> list[int]:
+        """The axes of time and depth."""
+        return self.pixel_axes[:-2]
+
+    @property
     def image_axes(self) -> list[int]:
         """The axes of the rows and the columns."""
         return self.pixel_axes[-2:]
 
     @property
+    def array_axes(self) -> list[int]:
+        """The axis that each axis of a layer's own array is."""
+        return [self.order.index(axis) + self.joined for axis in range(len(self.order))]
+
+    @property
     def layer_axes(self) -> list[int]:
-        """The axis that each of the layers' dimensions is."""
-        return [dimension + self.joined for dimension in range(self.layers[0].ndim)]
+        """The axis that each of the layers' dimensions is. The colours of an RGB layer are none of those."""
+        return self.array_axes[: self.layers[0].ndim]
+
+    @property
+    def layer_channel_axis(self) -> int | None:
+        """The spectral axis in a layer's own array."""
+        return None if self.joined or self.channel_axis is None else self.order[self.channel_axis]
 
     def shape_of(self, axes: Sequence[int]) -> tuple[int, ...]:
         return tuple(self.data.shape[axis] for axis in axes)
@@ -90,12 +111,36 @@ class Stack:
         position[self.layer_axes] = self.layers[0].world_to_data(world)
         return position
 
+    def in_words(self) -> str:
+        """Say how the array is read, as in "24 planes of 512 × 512, 2 channels"."""
+        planes = [
+            _counted(
+                self.data.shape[axis], PLANE_WORDS.get(self.letters[self.array_axes.index(axis)], "plane")
+            )
+            for axis in self.plane_axes
+        ]
+        image = " × ".join(map(str, self.shape_of(self.image_axes)))
+        bands = _counted(self.bands, "channel" if self.wavelengths is None or self.joined else "band")
+        return f"{' × '.join(planes) or 'One image'} of {image}, {bands}"
 
-def _check_joinable(layers: Sequence[Image]) -> None:
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _core_order(letters: str, channel_axis: int | None) -> tuple[int, ...]:
+    """Return the axes in an order that the core takes: but for the bands, the rows and columns are last."""
+    axes = range(len(letters))
+    if all(letters[axis] in "YX" for axis in [axis for axis in axes if axis != channel_axis][-2:]):
+        return tuple(axes)
+    return tuple(sorted(axes, key=lambda axis: letters[axis] in "YX"))
+
+
+def check_joinable(layers: Sequence[Image]) -> None:
     first = layers[0]
     for layer in layers:
         if layer.rgb:
-            raise InputError(f"'{layer.name}' is an RGB layer, not one channel. Denoise it by itself.")
+            raise InputError(f"'{layer.name}' is an RGB layer, not one channel. Select it by itself.")
         if full_resolution(layer).shape != full_resolution(first).shape:
             raise InputError(
                 f"'{first.name}' has the shape {full_resolution(first).shape} and '{layer.name}' has "
@@ -103,14 +148,21 @@ def _check_joinable(layers: Sequence[Image]) -> None:
             )
 
 
-def _missing(metadata: dict[str, Any], shape: tuple[int, ...], channel_axis: int | None) -> dict[str, Any]:
-    """Return the core's arguments for the samples that a layer's file marks as missing."""
+def _wavelengths(layers: Sequence[Image], bands: int) -> np.ndarray | None:
+    each = [found for layer in layers if (found := wavelengths(layer, 1)) is not None]
+    return np.concatenate(each) if len(each) == bands else wavelengths(layers[0], bands)
+
+
+def _missing(layers: Sequence[Image], channel_axis: int | None) -> dict[str, Any]:
+    """Return the core's arguments for the samples that the layers' file marks as missing."""
     arguments: dict[str, Any] = {}
-    if isinstance(nodata := metadata.get("nodata"), int | float | np.number) and np.isfinite(nodata):
+    nodata = layers[0].metadata.get("nodata")
+    if isinstance(nodata, int | float | np.number) and np.isfinite(nodata):
         arguments["nodata"] = float(nodata)
-    # The file's bad bands are not meant if the user has chosen another axis, or cut the layer since.
-    source = metadata.get(FILE_KEY, {})
-    as_read = source and (tuple(source["shape"]), source["channel_axis"]) == (shape, channel_axis)
-    if as_read and (bad_bands := source["skipped_bands"]):
-        arguments["bad_bands"] = list(bad_bands)
+    for place, layer in enumerate(layers):
+        # The file's bad bands are not meant if the user has chosen another axis, or cut the layer since.
+        source, shape = layer.metadata.get(FILE_KEY, {}), tuple(full_resolution(layer).shape)
+        if source and (tuple(source["shape"]), source["channel_axis"]) == (shape, channel_axis):
+            for band in source["skipped_bands"]:
+                arguments.setdefault("bad_bands", []).append(place + band)
     return arguments

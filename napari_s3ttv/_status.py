@@ -6,13 +6,23 @@ import logging
 
 from napari.utils.notifications import show_error
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel, QProgressBar, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QProgressBar, QVBoxLayout, QWidget
 
 from s3ttv import InputError, Report
 
 from ._jobs import Job
+from ._layout import plain_label
 
 logger = logging.getLogger(__package__)
+
+
+class _Notices(logging.Handler):
+    """Keeps the core's latest warning, such as that it is compiling, for the GUI thread to read."""
+
+    text = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.text = record.getMessage()
 
 
 class Status(QWidget):
@@ -22,10 +32,8 @@ class Status(QWidget):
         super().__init__()
         self.bar = QProgressBar()
         self.bar.setTextVisible(False)  # napari's style leaves it no room.
-        self.activity = QLabel()
-        self.text = QLabel()
-        self.text.setWordWrap(True)
-        self.text.setTextFormat(Qt.TextFormat.PlainText)
+        self._notices = _Notices(logging.WARNING)
+        self.activity, self.text = plain_label(), plain_label()
         self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -33,13 +41,16 @@ class Status(QWidget):
             layout.addWidget(widget)
         self.show_progress([])
 
+    def listen(self, listening: bool) -> None:
+        core = logging.getLogger("s3ttv")
+        (core.addHandler if listening else core.removeHandler)(self._notices)
+
     def say(self, text: str) -> None:
         self.text.setText(text)
 
-    def show_report(self, subject: str, report: Report) -> None:
-        self.say(
-            "\n".join([f"{subject}: {report.summary()}", *(f"Warning: {text}" for text in report.warnings)])
-        )
+    def show_report(self, subject: str, report: Report, *remarks: str) -> None:
+        warnings = (f"Warning: {text}" for text in report.warnings)
+        self.say("\n".join([f"{subject}: {report.summary()}", *remarks, *warnings]))
 
     def show_error(self, error: Exception) -> None:
         """Name the cause in a notification. The traceback of a fault goes to the log alone."""
@@ -57,6 +68,8 @@ class Status(QWidget):
         """Show the job that has come least far."""
         self.bar.setVisible(bool(jobs))
         self.activity.setVisible(bool(jobs))
+        if not jobs:
+            self._notices.text = ""
         live = [job for job in jobs if not job.cancelled.is_set()]
         if not live:
             self.activity.setText("Stopping…")
@@ -65,9 +78,10 @@ class Status(QWidget):
         self.bar.setValue(int(100 * job.fraction))
         words = [f"{len(live)} runs"] if len(live) > 1 else []
         words.append(f"{job.fraction:.0%} done")
-        if (seconds := job.seconds_left()) is not None:
+        # The time spent compiling says nothing about the rest.
+        if (seconds := job.seconds_left()) is not None and not self._notices.text:
             words.append(f"about {duration(seconds)} left")
-        self.activity.setText(", ".join(words))
+        self.activity.setText(f"{', '.join(words)}. {self._notices.text}".strip())
 
 
 def duration(seconds: float) -> str:

@@ -3,44 +3,50 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 import s3ttv
-from s3ttv.options import check_options
+from s3ttv.options import OPTIONS, check_options
 
-from ._arrays import OnDisk, Plane, allocate, as_dask
+from ._arrays import Box, OnDisk, allocate, as_dask, computed, cropped
 from ._stack import Stack
 
 Progress = Callable[[float], object]
 Cancel = Callable[[], bool]
+Region = tuple[range, ...]  # Along each of a stack's axes.
 ModelKey = tuple[Stack, str, bytes | None]
 
 MODELS_KEPT = 8  # Enough to go back and forth between a few planes or settings.
-FIT_SHARE = 0.8  # Of a first preview's progress: the fit reads the whole plane, the rest only a region.
+FIT_SHARE = 0.6  # Of a first preview's progress: the fit reads the whole image, the rest only a region.
 
 
 @dataclass(frozen=True)
 class Request:
-    """What the user has chosen."""
+    """What the user has chosen. `marks` is the layer that the mask is made from."""
 
     stack: Stack
     options: dict[str, Any]
-    make_mask: Callable[[], np.ndarray] | None = None
+    marks: Any = None
+    invert: bool = False
+    make_mask: Callable[[], np.ndarray] | None = field(default=None, compare=False)
+
+    @property
+    def across_planes(self) -> bool:
+        """Whether the stack's planes help each other."""
+        options = check_options(**self.options)
+        return options.across_planes and options.method in OPTIONS["across_planes"].methods
+
+    @property
+    def fitted_options(self) -> dict[str, Any]:
+        """The options that a noise model is good for."""
+        return {name: value for name, value in self.options.items() if name != "strength"}
 
 
-@dataclass(frozen=True)
-class Region:
-    """The rows and columns of one plane. `plane` has the position along each time or depth axis."""
-
-    plane: dict[int, int]
-    window: tuple[slice, slice]
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Outcome:
     """The arrays that a task made. All have the stack's axes, and start at its position `origin`."""
 
@@ -50,13 +56,12 @@ class Outcome:
     origin: np.ndarray
 
 
-def denoise(request: Request, extras: Sequence[str], progress: Progress, cancel: Cancel) -> Outcome:
+def denoise(request: Request, progress: Progress, cancel: Cancel) -> Outcome:
     """Restore the whole stack, into memory or onto disk as the memory budget allows."""
-    stack = request.stack
-    shapes = dict.fromkeys(["image", *extras], tuple(stack.data.shape))
-    if "warning_map" in shapes:
-        shapes["warning_map"] = stack.shape_of(stack.pixel_axes)
-    out = allocate(shapes, _result_dtype(stack), check_options(**request.options).max_memory)
+    stack, shape = request.stack, tuple(request.stack.data.shape)
+    extras = dict.fromkeys(["stripes", "sparse", "residual"], shape)
+    extras["warning_map"] = stack.shape_of(stack.pixel_axes)
+    out = allocate(shape, extras, _result_dtype(stack), check_options(**request.options).max_memory)
     report = s3ttv.restore(
         stack.data,
         channel_axis=stack.channel_axis,
@@ -67,13 +72,18 @@ def denoise(request: Request, extras: Sequence[str], progress: Progress, cancel:
         **stack.missing,
         **request.options,
     ).report
+    out["removed"] = _difference(stack.data, out["image"])
     parts = {name: _with_stack_axes(name, array, stack) for name, array in out.items()}
-    return Outcome(request, parts, report, np.zeros(len(stack.data.shape), int))
+    return Outcome(request, parts, report, np.zeros(len(shape), int))
+
+
+def _difference(before: Any, after: Any) -> Any:
+    return computed(after, lambda box: np.asarray(before[box], after.dtype) - after[box])
 
 
 def _with_stack_axes(name: str, array: Any, stack: Stack) -> Any:
     lacks_bands = name == "warning_map" and stack.channel_axis is not None
-    if isinstance(array, OnDisk):
+    if isinstance(array, OnDisk) or name == "removed":
         array = as_dask(array, [array.ndim - 2, array.ndim - 1] if lacks_bands else stack.image_axes)
     if lacks_bands:
         # Repeated as a view, the map lies on its image wherever the band slider is.
@@ -81,9 +91,13 @@ def _with_stack_axes(name: str, array: Any, stack: Stack) -> Any:
     return array
 
 
+def box_of(region: Region) -> Box:
+    return tuple(slice(span.start, span.stop) for span in region)
+
+
 @dataclass
 class Previewer:
-    """Restores regions with the whole plane's noise model, which it keeps for the next time."""
+    """Restores regions with the whole image's noise model, which it keeps for the next time."""
 
     _models: dict[ModelKey, s3ttv.NoiseModel] = field(default_factory=dict)
 
@@ -93,49 +107,45 @@ class Previewer:
             key: model for key, model in self._models.copy().items() if layer not in key[0].layers
         }
 
-    def preview(self, request: Request, region: Region, progress: Progress, cancel: Cancel) -> Outcome:
-        stack = request.stack
-        axes = [axis for axis in range(len(stack.data.shape)) if axis not in region.plane]
-        plane = Plane(stack.data, region.plane) if region.plane else stack.data
-        mask = request.make_mask() if request.make_mask else None
-        if mask is not None and mask.ndim > 2:
-            mask = mask[tuple(region.plane.values())]
-        arguments = {
-            "channel_axis": None if stack.channel_axis is None else axes.index(stack.channel_axis),
-            "mask": mask,
-            "cancel": cancel,
-            **stack.missing,
-            **request.options,
-        }
+    def preview(
+        self, request: Request, region: Region, outdated: Cancel, progress: Progress, cancel: Cancel
+    ) -> Outcome | None:
+        """Restore a region. Once that is `outdated`, finish the fit, which the next one needs, but no more."""
+        stack, box = request.stack, box_of(region)
+        data, mask = stack.data, request.make_mask() if request.make_mask else None
+        window = tuple(box[axis] for axis in stack.pixel_axes)
+        # Planes that do not help each other have a model each, and only those in view need theirs.
+        planes = {} if request.across_planes else {axis: box[axis] for axis in stack.plane_axes}
+        if planes:
+            data = cropped(data, tuple(planes.get(axis, slice(None)) for axis in range(len(box))))
+            mask = mask[tuple(planes.values())] if mask is not None and mask.ndim > 2 else mask
+            window = window[-2:]
+        arguments = {"channel_axis": stack.channel_axis, "mask": mask, **stack.missing, **request.options}
 
-        models, key = self._models, _model_key(request, region, mask)
+        marks = None if mask is None else hashlib.sha256(np.packbits(mask).tobytes()).digest()
+        models, key = self._models, (stack, repr((planes, request.fitted_options, stack.missing)), marks)
         start = 0.0 if key in models else FIT_SHARE
-        if key not in models:
-            models[key] = s3ttv.fit(plane, progress=lambda done: progress(done * start), **arguments)
+        if (model := models.get(key)) is None:
+            model = s3ttv.fit(data, progress=lambda done: progress(done * start), cancel=cancel, **arguments)
+            models[key] = model
             if len(models) > MODELS_KEPT:
                 del models[next(iter(models))]
 
-        origin, shape = np.zeros(len(stack.data.shape), int), list(stack.data.shape)
-        for axis, position in region.plane.items():
-            origin[axis], shape[axis] = position, 1
-        for axis, span in zip(stack.image_axes, region.window, strict=True):
-            origin[axis], shape[axis] = span.start, span.stop - span.start
-        image = np.empty(shape, _result_dtype(stack))
-        report = s3ttv.restore(
-            plane,
-            model=models[key],
-            window=region.window,
-            out={"image": image.squeeze(tuple(region.plane))},
-            progress=lambda done: progress(start + done * (1 - start)),
-            **arguments,
-        ).report
-        return Outcome(request, {"image": image}, report, origin)
-
-
-def _model_key(request: Request, region: Region, mask: np.ndarray | None) -> ModelKey:
-    options = {name: value for name, value in request.options.items() if name != "strength"}
-    marks = None if mask is None else hashlib.sha256(np.packbits(mask).tobytes()).digest()
-    return request.stack, repr((region.plane, options, request.stack.missing)), marks
+        image = np.empty(tuple(map(len, region)), _result_dtype(stack))
+        try:
+            report = s3ttv.restore(
+                data,
+                model=model,
+                window=window,
+                out={"image": image},
+                progress=lambda done: progress(start + done * (1 - start)),
+                cancel=lambda: cancel() or outdated(),
+                **arguments,
+            ).report
+        except s3ttv.Cancelled:
+            return None
+        parts = {"image": image, "removed": _difference(cropped(stack.data, box), image)[...]}
+        return Outcome(request, parts, report, np.array([span.start for span in region]))
 
 
 def _result_dtype(stack: Stack) -> np.dtype:

@@ -66,16 +66,18 @@ def _from_shapes(shapes: Shapes, stack: Stack) -> Callable[[], np.ndarray]:
 
 def _from_labels(labels: Labels, stack: Stack) -> Callable[[], np.ndarray]:
     data = full_resolution(labels)
-    for axes in (stack.pixel_axes, stack.image_axes, stack.layer_axes):
+    pixel_axes = [axis for axis in stack.layer_axes if axis != stack.channel_axis]
+    for axes in (pixel_axes, stack.image_axes, stack.layer_axes):
         if data.shape == stack.shape_of(axes):
             spectral = tuple(place for place, axis in enumerate(axes) if axis == stack.channel_axis)
-            return partial(_any_label, data, spectral)
+            order = np.argsort([axis for axis in axes if axis != stack.channel_axis])
+            return partial(_any_label, data, spectral, order)
     raise InputError(
         f"The mask '{labels.name}' has the shape {data.shape}, but the image's pixels have "
-        f"{stack.shape_of(stack.pixel_axes)}. Select the image and make a new Labels layer, or draw shapes."
+        f"{stack.shape_of(pixel_axes)}. Select the image and make a new Labels layer, or draw shapes."
     )
 
 
-def _any_label(labels: Any, axes: tuple[int, ...]) -> np.ndarray:
+def _any_label(labels: Any, axes: tuple[int, ...], order: np.ndarray) -> np.ndarray:
     array = labels if isinstance(labels, np.ndarray) else da.asarray(labels)
-    return np.asarray(array.any(axis=axes))
+    return np.asarray(array.any(axis=axes)).transpose(order)
