@@ -9,13 +9,17 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any
 
-from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
+from qtpy.QtCore import QCoreApplication, QEventLoop, QObject, Qt, QThread, QTimer, Signal
+from qtpy.QtWidgets import QApplication, QProgressDialog
+
+from ._layout import plain_label
 
 POLL_MILLISECONDS = 30
+QUIET_SECONDS = 0.4  # Work that is done sooner needs no dialog.
 SETTLED_SECONDS = 1.0  # Any sooner, an estimate of the time left is mostly start-up.
 
 
@@ -75,3 +79,30 @@ class Jobs(QObject):
         if not self.running:
             self._timer.stop()
         self.changed.emit()
+
+
+def wait_for(task: Callable[..., Any], caption: str) -> Any:
+    """Return the result of `task(progress, cancel)`, while the window stays alive behind a progress dialog."""
+    application = QCoreApplication.instance()
+    if not isinstance(application, QApplication) or QThread.currentThread() != application.thread():
+        return task(lambda _: None, lambda: False)
+    job, due = Job(task, lambda _: None), time.monotonic() + QUIET_SECONDS
+    dialog = QProgressDialog("", "Cancel", 0, 100, application.activeWindow())
+    dialog.setLabel(plain_label(caption))
+    dialog.setWindowTitle("s3ttv")
+    dialog.setWindowModality(Qt.WindowModality.ApplicationModal)
+    dialog.setAutoReset(False)
+    dialog.canceled.connect(job.cancelled.set)
+    flags = QEventLoop.ProcessEventsFlag
+    try:
+        while not wait([job.future], POLL_MILLISECONDS / 1000).done:
+            if time.monotonic() > due and not job.cancelled.is_set():
+                dialog.show()
+                dialog.setValue(int(100 * job.fraction))
+            # Without the dialog to catch them, clicks must wait: they could change what is being worked on.
+            application.processEvents(flags.AllEvents if dialog.isVisible() else flags.ExcludeUserInputEvents)
+    finally:
+        job.cancelled.set()  # After Ctrl+C in a console, the work must not go on unseen.
+        dialog.reset()
+        dialog.deleteLater()
+    return job.future.result()

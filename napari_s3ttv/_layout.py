@@ -94,9 +94,9 @@ def new_row(*widgets: QWidget) -> QHBoxLayout:
     return row
 
 
-def plain_label() -> QLabel:
+def plain_label(text: str = "") -> QLabel:
     """Return a label for sentences, which may hold the names of the user's layers."""
-    label = QLabel()
+    label = QLabel(text)
     label.setWordWrap(True)
     label.setTextFormat(Qt.TextFormat.PlainText)
     return label

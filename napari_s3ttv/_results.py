@@ -61,7 +61,11 @@ def metadata(outcome: Outcome, source: Image, part: str) -> dict[str, Any]:
         "report": outcome.report.to_dict(),
         "axes": stack.letters,
         "shape": tuple(outcome.parts["image"].shape[axis] for axis in stack.array_axes),
-        "source": {"name": source.name, "dtype": str(full_resolution(source).dtype)},
+        "source": {
+            "name": source.name,
+            "dtype": str(full_resolution(source).dtype),
+            "path": source.source.path,
+        },
     }
     return source.metadata | {RUN_KEY: record}
 
