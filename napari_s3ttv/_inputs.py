@@ -23,7 +23,7 @@ from .masks import mask_maker
 HELP = {
     "Layer": "The image to denoise. If its channels are separate layers, select them all in the layer list, "
     "and they are denoised jointly.",
-    "Channels": "The axis of the bands or channels, by its name and its length. With None, the image has "
+    "Channel axis": "The axis of the bands or channels, by its name and its length. With None, the image has "
     "one channel, and any further axes hold planes in depth or time.",
     "Mask": "A Labels or Shapes layer. What it marks is marked in all bands.",
     "Marked pixels": "Pixels that are left out take no part in any estimate, and come back as they were.",
@@ -52,7 +52,7 @@ class Inputs(QObject):
         self.invert.offer([("are left out", False), ("alone are denoised", True)], False)
         for form, caption, choice in (
             (basic, "Layer", self.layer),
-            (basic, "Channels", self.axis),
+            (basic, "Channel axis", self.axis),
             (masking, "Mask", self.mask),
             (masking, "Marked pixels", self.invert),
         ):
@@ -160,7 +160,7 @@ class Inputs(QObject):
 
         chosen = self.layer.value or ()
         self._siblings = siblings(chosen[0], self._viewer.layers) if chosen else ()
-        self.together.setText(f"Denoise all {len(self._siblings)} channels together")
+        self.together.setText(f"Denoise the {len(self._siblings)} channels together")
         self.together.setChecked(bool(chosen) and set(chosen) == set(self._siblings))
         self.together.setVisible(bool(self._siblings))
         axes = self._axis_choices()

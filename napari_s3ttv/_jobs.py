@@ -82,7 +82,7 @@ class Jobs(QObject):
 
 
 def wait_for(task: Callable[..., Any], caption: str) -> Any:
-    """Return the result of `task(progress, cancel)`, while the window stays alive behind a progress dialog."""
+    """Return the result of `task(progress, cancel)`, with the window alive behind a progress dialog."""
     application = QCoreApplication.instance()
     if not isinstance(application, QApplication) or QThread.currentThread() != application.thread():
         return task(lambda _: None, lambda: False)

@@ -84,7 +84,7 @@ def _layers(path: str) -> list[LayerData]:
             arrays = [channel_of(level, letters.index("C"), channel) for level in levels]
             own, has = described.with_bands([channel], bands), letters.replace("C", "")
         arrays = [arranged(array, _places(wanted, has)) for array in arrays]
-        settings = {"metadata": _metadata(raster, own, wanted, arrays[0].shape)}
+        settings: dict[str, Any] = {"metadata": _metadata(raster, own, wanted, arrays[0].shape)}
         if split:
             settings |= _channel_settings(path, own, channel, bands)
         if display:

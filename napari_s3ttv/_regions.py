@@ -80,7 +80,7 @@ def affordable(request: Request, wanted: Region) -> Region:
     planes = math.prod(len(region[axis]) for axis in stack.plane_axes)
     pixels = BUDGET / (planes * (stack.bands + PIXEL_BANDS))
     cell = int(min(math.sqrt(CELL_SAMPLES / stack.bands), CELL_SIDE if planes == 1 else STACK_CELL_SIDE))
-    # A region costs as much as the cells that it touches. One as wide as a cell touches no more than a dot may.
+    # A region costs as much as the cells that it touches: up to four, even if it is smaller than one.
     sides = stack.shape_of(stack.image_axes)
     side = max(len(region[axis]) for axis in stack.image_axes)
     while side > cell:

@@ -19,7 +19,7 @@ GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_la
 LOOK = ("colormap", "contrast_limits", "gamma", "opacity", "blending", "interpolation2d")
 VOLUME_LOOK = ("interpolation3d", "rendering", "iso_threshold", "attenuation", "projection_mode")
 NOISE_LEVELS = 3  # Removed parts are shown from minus to plus this many, where pure noise fills the greys.
-WARNING_LIMITS = (0, 10)  # The core calls 5 suspicious, which is then the middle of the colours.
+WARNING_LIMITS = (3, 7)  # The core calls 5 suspicious. Pure noise stays below 3, and so stays unseen.
 
 
 def result_layers(outcome: Outcome, part: str) -> list[Image]:

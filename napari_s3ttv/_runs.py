@@ -48,8 +48,8 @@ class Runs:
         """Show a part, as new layers if it has none. A channel that the user has hidden stays hidden."""
         if part != SOURCE and part not in run.outcome.parts:
             raise InputError(
-                f"The disk had no room to keep the {EXTRAS[part]}. Make room, or start napari with the variable "
-                "TMPDIR set to a larger disk, and denoise again."
+                f"The disk had no room to keep the {EXTRAS[part]}. Make room, or start napari with the "
+                "variable TMPDIR set to a larger disk, and denoise again."
             )
         sources = run.stack.layers
         lit = [any(layer.visible for layer in self._versions(source)) for source in sources]
@@ -66,6 +66,12 @@ class Runs:
             for layer in self._versions(source):
                 if layer.visible != (visible := layer in (wanted, beneath) and (on or not any(lit))):
                     layer.visible = visible
+
+    def show_sources(self, stack: Stack) -> None:
+        """Hide what earlier runs made of any of a stack's layers, so that a preview lies on those."""
+        for run in self._runs:
+            if set(run.stack.layers) & set(stack.layers):
+                self.show(run, SOURCE)
 
     def forget(self, layer: Layer) -> bool:
         """Bring back the source that a removed layer stood for. Tell whether the layer belonged to a run."""

@@ -110,7 +110,7 @@ class Previewer:
     def preview(
         self, request: Request, region: Region, outdated: Cancel, progress: Progress, cancel: Cancel
     ) -> Outcome | None:
-        """Restore a region. Once that is `outdated`, finish the fit, which the next one needs, but no more."""
+        """Restore a region. If it becomes `outdated`, finish only the fit, which the next one needs."""
         stack, box = request.stack, box_of(region)
         data, mask = stack.data, request.make_mask() if request.make_mask else None
         window = tuple(box[axis] for axis in stack.pixel_axes)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -36,7 +36,7 @@ HELP = {
     "The preview follows the view and the options until you press this again.",
     "Denoise": "Denoise the whole layer into a new one.",
     "Cancel": "Stop all work that is under way.",
-    "Show": f"Compare the image before and after, and see what was removed. The key {FLIP_KEY} shows the next.",
+    "Show": f"The image before or after, or what was removed. The key {FLIP_KEY} shows the next.",
     "Save…": "Save the options to a file that the command line takes too.",
     "Load…": "Load the options from a settings file or a report.",
     "Copy Python": "Copy the same call for napari's console to the clipboard.",
@@ -110,7 +110,7 @@ class DenoiseWidget(QWidget):
         layout.addWidget(scrolled(*self.sections, self.plots), stretch=1)
         self.setMinimumWidth(WIDTH)
 
-    def _button_row(self, actions: dict[str, Callable[[], None]]) -> QHBoxLayout:
+    def _button_row(self, actions: Mapping[str, Callable[[], None]]) -> QHBoxLayout:
         for caption, action in actions.items():
             self.buttons[caption] = button = Button(caption)
             explain(button, HELP[caption])
@@ -151,16 +151,14 @@ class DenoiseWidget(QWidget):
 
     def _toggle_preview(self) -> None:
         stack, shapes = self.inputs.stack(), self.viewer.layers.selection.active
-        run = self.runs.latest(stack)
         if self.preview.stack is None:
             face_image(self.viewer, stack)
             usable = isinstance(shapes, Shapes) and shapes is not self.inputs.mask.value
             self.preview.open(shapes if usable else None)
+            self.runs.show_sources(stack)
         else:
             self.preview.remove_now()
-        if run is not None:
-            self.runs.show(run, "image" if self.preview.stack is None else SOURCE)
-            self._show_state()
+            self._show_part("image")
 
     def _show_part(self, part: str) -> None:
         if self.preview.stack is not None and part in VIEWS:
@@ -206,7 +204,7 @@ class DenoiseWidget(QWidget):
         if outcome is None:
             opened = self.inputs.layer.value is not None
             hint = (
-                "Check the channels, then press Preview or Denoise."
+                "Check the channel axis, then press Preview or Denoise."
                 if preview.stack is None
                 else "Previewing…"
             )

@@ -130,9 +130,10 @@ def _described(layers: Sequence[Image], letters: str) -> files.Metadata:
     metadata = replace(each[0], pixel_size=_pixel_size(first, letters, each[0]))
     if len(layers) > 1:
         lists = {name: [getattr(own, name) for own in each] for name in PER_BAND}
+        known: dict[str, Any] = {name: sum(values, ()) for name, values in lists.items() if all(values)}
         metadata = replace(
             metadata.with_bands([], 0),
-            **{name: sum(values, ()) for name, values in lists.items() if all(values)},
+            **known,
             band_names=tuple(map(_channel_name, layers)),
             bad_bands=tuple(band for band, own in enumerate(each) if own.bad_bands),
         )
@@ -170,8 +171,8 @@ def _of_layer(layer: Image, letters: str) -> files.Metadata:
         return metadata.cropped(*(record["origin"][record["axes"].index(letter)] for letter in "YX"))
     if metadata.georeferenced and (sizes["Y"], sizes["X"]) != (stored["Y"], stored["X"]):
         raise InputError(
-            f"'{layer.name}' no longer has the {stored['Y']} × {stored['X']} pixels of its file, so the file's "
-            "georeferencing would be wrong. Save it with napari's own writer."
+            f"'{layer.name}' no longer has the {stored['Y']} × {stored['X']} pixels of its file, so the "
+            "file's georeferencing would be wrong. Save it with napari's own writer."
         )
     return metadata
 

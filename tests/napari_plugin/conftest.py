@@ -42,17 +42,16 @@ def window(tmp_path_factory):
 
 @pytest.fixture
 def viewer(window, monkeypatch):
+    """The window with the dock, which guards napari against its crash on removing layers."""
     from qtpy.QtCore import QCoreApplication, QEvent
 
+    window.window.add_plugin_dock_widget("s3ttv")  # It stays from test to test, unless one closes it.
     escaped = []  # Qt hands this hook the exceptions that a user would see as tracebacks.
     monkeypatch.setattr(sys, "excepthook", lambda _, error, __: escaped.append(error))
     gc.freeze()  # napari collects garbage whenever a layer is removed, which would take most of our time.
     yield window
-    # As in a running napari, the canvas must draw before and after its layers go. If the creation and the
-    # deletion of their OpenGL objects pile up instead, a later draw can crash in the driver.
-    QCoreApplication.processEvents()
+    window.window.add_plugin_dock_widget("s3ttv")
     window.layers.clear()
-    QCoreApplication.processEvents()
     # Only a running event loop would delete the widgets that napari has closed.
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     window.dims.ndisplay = 2
@@ -66,13 +65,11 @@ def viewer(window, monkeypatch):
 def user(viewer):
     from napari.utils.notifications import notification_manager
 
-    dock, widget = viewer.window.add_plugin_dock_widget("s3ttv")
-    user = User(viewer, dock, widget)
+    user = User(viewer, *viewer.window.add_plugin_dock_widget("s3ttv"))
     notification_manager.notification_ready.connect(user.notice)
     yield user
     notification_manager.notification_ready.disconnect(user.notice)
-    user.close_dock()
-    user.wait()
+    user.tidy_up()
     assert user.notifications == [], "a test must take the notifications that it expects"
 
 
@@ -86,16 +83,22 @@ class User:
     def notice(self, notification):
         self.notifications.append(notification)
 
+    def button(self, caption):
+        from qtpy.QtWidgets import QAbstractButton
+
+        buttons = self.widget.findChildren(QAbstractButton)
+        return next(each for each in buttons if each.text() == caption and not each.isHidden())
+
     def click(self, caption):
-        from qtpy.QtCore import Qt
+        from qtpy.QtCore import QPoint, Qt
         from qtpy.QtTest import QTest
 
-        button = self.widget.buttons[caption]
+        button = self.button(caption)
         for section in self.widget.sections:
             if section.isAncestorOf(button):
                 section.expand(animate=False)
                 self.wait(lambda: button.visibleRegion().boundingRect() == button.rect())
-        QTest.mouseClick(button, Qt.MouseButton.LeftButton)
+        QTest.mouseClick(button, Qt.MouseButton.LeftButton, pos=QPoint(8, button.height() // 2))
 
     def set(self, **options):
         for name, value in options.items():
@@ -140,6 +143,31 @@ class User:
         if self.widget.parent() is not None:
             self.dock.destroyOnClose()  # What the cross in the title bar calls.
 
+    def tidy_up(self):
+        self.widget.jobs.cancel()
+        self.widget.preview.remove_now()
+        self.widget.options.set_values({})
+        self.widget.inputs.invert.setCurrentIndex(0)
+        for section in self.widget.sections:
+            section.collapse(animate=False)
+        self.wait(lambda: not self.widget.jobs.running)
+
+    def picture(self):
+        """Return what the canvas shows."""
+        return self.viewer.screenshot(flash=False)[..., :3].astype(int)
+
+    @property
+    def camera(self):
+        return getattr(self.viewer, "scene", self.viewer).camera
+
+    @property
+    def reading(self):
+        return self.widget.inputs.reading.text()
+
+    @property
+    def visible(self):
+        return [layer.name for layer in self.viewer.layers if layer.visible]
+
     @property
     def text(self):
         return self.widget.status.text.text()
@@ -147,14 +175,46 @@ class User:
 
 @pytest.fixture(scope="session")
 def cube():
-    """A noisy scene of 12 bands, 40 rows and 48 columns, which nothing may write to."""
-    noisy = s3ttv.simulate(s3ttv.demo_scene(shape=(40, 48, 12)).cube, case=7)
+    """A noisy scene of 6 bands, 40 rows and 48 columns, which nothing may write to."""
+    noisy = s3ttv.simulate(s3ttv.demo_scene(shape=(40, 48, 12)).cube[..., ::2], case=7)
     noisy = np.ascontiguousarray(np.moveaxis(noisy, -1, 0))
     noisy.flags.writeable = False
     return noisy
 
 
+@pytest.fixture(scope="session")
+def stack():
+    """Photon counts of three channels in five planes that are alike, as CZYX."""
+    scene = s3ttv.demo_scene(shape=(20, 24, 12)).cube[..., ::4]
+    light = np.moveaxis(scene, -1, 0)[:, None] * np.linspace(200, 240, 5)[:, None, None]
+    counts = np.random.default_rng(0).poisson(light).astype(np.uint16)
+    counts.flags.writeable = False
+    return counts
+
+
 @pytest.fixture
-def movie(cube):
-    """Three different planes, as ZCYX."""
-    return np.stack([cube, 2 * cube[:, ::-1], 3 * cube[:, :, ::-1]])
+def channels(viewer, stack):
+    """The stack as a microscope's reader opens it: a layer for each channel, of which the last is selected."""
+    return viewer.add_image(
+        stack,
+        channel_axis=0,
+        name=["DAPI", "GFP", "RFP"],
+        colormap=["blue", "green", "#ff4000"],
+        contrast_limits=[(0, 90), (5, 120), (10, 150)],
+        axis_labels=("z", "y", "x"),
+        scale=(2, 0.5, 0.5),
+        units=("um", "um", "um"),
+    )
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """The names of the core's functions, in the order in which they were called."""
+    names = []
+
+    def watched(function):
+        return lambda *data, **options: names.append(function.__name__) or function(*data, **options)
+
+    for name in ("fit", "restore"):
+        monkeypatch.setattr(s3ttv, name, watched(getattr(s3ttv, name)))
+    return names

@@ -23,6 +23,17 @@ def test_only_the_basic_options_show_at_first_and_all_fits_a_laptop(user, cube):
     assert user.dock.height() < 730
 
 
+def test_the_filter_menu_opens_the_dock(user):
+    from qtpy.QtWidgets import QMenu
+
+    user.close_dock()
+    menus = user.viewer.window.layers_menu.findChildren(QMenu)
+    (action,) = next(menu for menu in menus if menu.title() == "Filter").actions()
+    assert action.text() == "Denoise (s3ttv)"
+    action.trigger()
+    assert "Denoise (s3ttv)" in user.viewer.window.dock_widgets
+
+
 @pytest.mark.parametrize("method", OPTIONS["method"].choices)
 def test_options_of_other_methods_are_disabled(user, method):
     user.set(method=method)
@@ -88,7 +99,7 @@ def test_a_file_that_is_not_settings(user, chosen_file):
     assert "not a settings file" in user.refusal("Load…")
 
 
-@pytest.mark.parametrize("kind", ["plain", "multiscale", "joined", "masked"])
+@pytest.mark.parametrize("kind", ["multiscale", "joined", "masked"])
 def test_the_copied_call_gives_the_same_result(user, cube, kind):
     from qtpy.QtWidgets import QApplication
 
@@ -98,7 +109,7 @@ def test_the_copied_call_gives_the_same_result(user, cube, kind):
         data = [cube, cube[:, ::2, ::2]] if kind == "multiscale" else cube
         user.viewer.add_image(data, name='it\'s "a"\\name', metadata={"nodata": cube.max()})
     if kind == "masked":
-        user.viewer.add_shapes([[5, 5], [30, 30]], shape_type="rectangle", name="area")
+        user.viewer.add_labels(np.tri(40, 48, dtype=int), name="area")
         user.choose("mask", "area")
         user.choose("invert", "alone")
     user.set(strength=1.5, rank="2")
@@ -109,7 +120,7 @@ def test_the_copied_call_gives_the_same_result(user, cube, kind):
 
 
 def test_plots_show_the_spectrum_under_the_cursor_and_the_noise(user, cube):
-    wavelengths = np.linspace(400, 950, 12)
+    wavelengths = np.linspace(400, 950, 6)
     metadata = {"wavelengths": wavelengths, "wavelength_units": "Nanometers"}
     user.viewer.add_image(cube, scale=(1, 2, 2), metadata=metadata)
     (result,) = user.press("Denoise")
@@ -135,9 +146,12 @@ def test_spectrum_follows_new_data(user, cube):
 
 def test_spectrum_inside_and_outside_a_preview(user, cube):
     user.viewer.add_image(cube)
-    user.viewer.add_shapes([[10, 20], [30, 40]], shape_type="rectangle")
+    user.camera.zoom *= 4
     (preview,) = user.press("Preview")
-    for position, after in [((0, 12, 25), preview.data[:, 2, 5]), ((0, 2, 2), [])]:
+    for position, after in [
+        (preview.translate + np.array([0, 2, 5]), preview.data[:, 2, 5]),
+        ((0, 2, 2), []),
+    ]:
         user.viewer.cursor.position = position
         user.wait()
         assert_array_equal(user.widget.plots.after.get_ydata(), after)

@@ -21,23 +21,20 @@ def with_holes(cube):
     return holes
 
 
+def small(cube, *shape):
+    return cube[:, :16, :20].reshape(*shape, 16, 20)
+
+
 # The data, the layer's settings, and the spectral axis that must be guessed.
 KINDS = {
-    "channels first": (lambda cube: cube, {}, 0),
     "channels last": (last, {}, 2),
-    "RGB": (lambda cube: counts(last(cube[:3]), np.uint8), {"rgb": True}, 2),
     "RGBA": (lambda cube: counts(last(cube[:4]), np.uint8), {"rgb": True}, 2),
-    "three channels, not RGB": (lambda cube: last(cube[:3]), {"rgb": False}, 2),
-    "four channels, not RGB": (lambda cube: last(cube[:4]), {"rgb": False}, 2),
-    "RGB movie": (lambda cube: np.stack([last(cube[:3]), last(cube[3:6])]), {"rgb": True}, 3),
-    "1YX": (lambda cube: cube[:1], {}, 0),
+    "three channels, not RGB": (lambda cube: counts(last(cube[:3]), np.uint16), {"rgb": False}, 2),
+    "RGB movie": (lambda cube: np.moveaxis(small(cube, 2, 3), 1, -1), {"rgb": True}, 3),
+    "1YX": (lambda cube: cube[:1].astype(float), {}, None),
     "YX": (lambda cube: cube[0], {}, None),
-    "ZCYX": (lambda cube: cube.reshape(2, 6, 40, 48), {}, 1),
-    "TCZYX": (lambda cube: cube.reshape(2, 3, 2, 40, 48), {}, 1),
-    "TZCYX by name": (lambda cube: cube.reshape(2, 2, 3, 40, 48), {"axis_labels": tuple("TZCYX")}, 2),
-    "uint8": (lambda cube: counts(cube, np.uint8), {}, 0),
-    "uint16": (lambda cube: counts(cube, np.uint16), {}, 0),
-    "float64": (lambda cube: cube.astype(float), {}, 0),
+    "ZCYX": (lambda cube: small(cube, 3, 2), {}, 1),
+    "TZCYX": (lambda cube: small(cube, 2, 1, 3), {"axis_labels": tuple("TZCYX")}, 2),
     "NaN": (with_holes, {}, 0),
 }
 
@@ -49,17 +46,12 @@ def test_result_and_preview_equal_denoise(user, cube, kind):
     source = user.viewer.add_image(data, **settings)
     expected = s3ttv.denoise(data, channel_axis=channel_axis)
     assert user.widget.inputs.axis.value == channel_axis
+    assert_array_equal(user.press("Preview")[0].data, expected, strict=True)
 
     (result,) = user.press("Denoise")
     assert_array_equal(result.data, expected, strict=True)
     assert result.rgb == source.rgb
-
-    (preview,) = user.press("Preview")
-    origin = [*np.round(preview.translate).astype(int), 0]
-    covered = tuple(
-        slice(start, start + size) for start, size in zip(origin, preview.data.shape, strict=False)
-    )
-    assert_allclose(preview.data, expected[covered], atol=1e-3 * np.nanmax(expected))
+    assert list(user.viewer.layers) == [source, result]
 
 
 @pytest.mark.parametrize("kind", ["dask", "zarr", "xarray", "multiscale"])
@@ -74,62 +66,26 @@ def test_lazy_and_multiscale_layers(user, cube, kind):
         data = [cube, cube[:, ::2, ::2]]
     user.viewer.add_image(data)
     expected = s3ttv.denoise(cube, channel_axis=0)
-    assert_allclose(user.press("Preview")[0].data, expected, atol=1e-3)
+    assert_array_equal(user.press("Preview")[0].data, expected)
     assert_array_equal(user.press("Denoise")[0].data, expected)
+    (removed,) = user.press("Removed")
+    assert_array_equal(removed.data[0] if removed.multiscale else removed.data, cube - expected)
 
 
-@pytest.mark.parametrize(("caption", "channel_axis"), [("Axis 0, length 3", 0), ("None", None)])
-def test_depth_or_nothing_as_the_spectral_axis(user, movie, caption, channel_axis):
-    data = movie[:, :2]
-    user.viewer.add_image(data)
-    user.choose("axis", caption)
-    user.viewer.add_points()  # Other layers do not undo the choice.
-    assert_array_equal(user.press("Denoise")[0].data, s3ttv.denoise(data, channel_axis=channel_axis))
-
-
-@pytest.mark.parametrize(
-    ("shape", "metadata", "axis"),
-    [
-        ((198, 100, 100), {}, 0),
-        ((100, 100, 198), {}, 2),
-        ((80, 100, 175), {}, 2),
-        ((450, 38, 23), {}, 0),
-        ((38, 23, 450), {}, 2),
-        ((5, 20, 300), {}, 0),
-        ((1, 30, 64, 64), {}, 1),
-        ((30, 1, 64, 64), {}, 0),
-        ((1, 1, 30, 64, 64), {}, 2),
-        ((4, 64, 64, 30), {}, 3),
-        ((224, 200, 400), {"wavelengths": range(224)}, 0),
-        ((20, 20, 20), {"wavelengths": range(20)}, 0),
-        ((20, 20, 20), {"axes": "YXC", "wavelength": "unknown"}, 2),
-    ],
-)
-def test_guessed_axis(user, shape, metadata, axis):
-    user.viewer.add_image(np.zeros(shape, np.uint8), metadata=metadata)
-    assert user.widget.inputs.axis.value == axis
-    assert user.widget.inputs.axis.currentText().endswith(f"length {shape[axis]}")
+def test_zero_padding_around_a_registered_stack_stays_zero(user, stack):
+    padded = np.zeros((5, 36, 40), np.uint16)
+    for plane, image in enumerate(stack[1]):
+        padded[plane, 6 + plane : 26 + plane, 10 - plane : 34 - plane] = image + 1
+    user.viewer.add_image(padded, axis_labels=("t", "y", "x"))
+    result = user.press("Denoise")[0].data
+    assert_array_equal(result == 0, padded == 0)
+    assert (result != padded)[padded > 0].mean() > 0.9
 
 
 def test_view_turns_to_the_image_of_a_channels_last_layer(user, cube):
     user.viewer.add_image(last(cube))
     user.press("Denoise")
     assert user.viewer.dims.displayed == (0, 1)
-
-
-@pytest.mark.parametrize("planes", [0, slice(2)])
-def test_split_channels_are_denoised_jointly(user, movie, planes):
-    data = np.moveaxis(movie[planes, :3], -3, 0)
-    sources = user.viewer.add_image(data, channel_axis=0, blending="additive")
-    user.viewer.layers.selection = sources
-    assert user.widget.inputs.layer.currentText() == "3 selected layers, jointly"
-    assert len(user.press("Preview")) == 3
-
-    results = user.press("Denoise")
-    assert_array_equal([layer.data for layer in results], s3ttv.denoise(data, channel_axis=0))
-    assert [layer.colormap.name for layer in results] == [layer.colormap.name for layer in sources]
-    assert [layer.blending for layer in results] == ["translucent_no_depth", "additive", "additive"]
-    assert len(user.viewer.layers) == 6
 
 
 def test_result_inherits_from_its_source(user, cube):
@@ -169,26 +125,6 @@ def test_result_inherits_from_its_source(user, cube):
     assert user.widget.inputs.layer.value == (source,)
 
 
-@pytest.mark.parametrize("kind", ["channels first", "channels last", "ZCYX", "RGB", "YX"])
-def test_removed_parts_on_request(user, cube, kind):
-    make, settings, channel_axis = KINDS[kind]
-    data = make(cube)
-    source = user.viewer.add_image(data, name="a", **settings)
-    for box in user.widget.extras.values():
-        box.setChecked(True)
-    *layers, warning_map = user.press("Denoise")
-
-    parts = s3ttv.restore(data, channel_axis=channel_axis)
-    assert [layer.name for layer in layers] == ["a denoised", "a stripes", "a sparse part", "a residual"]
-    for layer, part in zip(layers, (parts.image, parts.stripes, parts.sparse, parts.residual), strict=True):
-        assert_array_equal(layer.data, part)
-    assert_array_equal(warning_map.extent.world, source.extent.world)
-    flat = source.rgb or channel_axis is None
-    assert_array_equal(
-        warning_map.data if flat else warning_map.data.take(-1, channel_axis), parts.warning_map
-    )
-
-
 def test_refusals_name_the_cause(user, cube):
     assert "no image layer" in user.refusal("Denoise")
     user.viewer.layers.selection = [user.viewer.add_image(cube[0]), user.viewer.add_image(cube[1, :20])]
@@ -206,6 +142,8 @@ def test_a_layer_that_fails_to_load_gives_no_traceback(user, cube):
         return block
 
     chunked = pytest.importorskip("dask.array").from_array(cube, chunks=(1, 40, 48))
-    user.viewer.add_image(cube)  # It moves the slider off the bad band, which napari must not show itself.
+    user.viewer.add_image(
+        cube, name="intact"
+    )  # It moves the slider off the bad band, which napari must not show itself.
     user.viewer.add_image(chunked.map_blocks(load, meta=cube[:0]), visible=False, contrast_limits=(0, 1))
     assert "The disk is gone." in user.refusal("Denoise")

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import s3ttv
 
@@ -24,15 +24,35 @@ def test_flat_labels(user, cube, marked, invert):
     assert_array_equal(result.data[:, left_out], cube[:, left_out])
 
 
-def test_labels_painted_on_one_band_mark_all_bands_of_that_plane(user, movie, marked):
-    user.viewer.add_image(movie)
-    labels = np.zeros(movie.shape, np.uint8)
-    labels[1, 5] = marked
+def test_labels_painted_on_one_band_mark_all_bands_of_that_plane(user, stack):
+    user.viewer.add_image(stack)
+    labels = user.viewer.add_labels(np.zeros(stack.shape, np.uint8), name="paint")
+    user.choose("mask", "paint")
+    (preview,) = user.press("Preview")
+    labels.brush_size = 7
+    labels.paint((1, 2, 10, 10), 1)
+    user.wait()
+    expected = s3ttv.denoise(stack, channel_axis=0, mask=labels.data.any(axis=0))
+    assert_array_equal(expected[:, 2, 10, 10], stack[:, 2, 10, 10])
+    assert_array_equal(preview.data, expected)
+    assert_array_equal(user.press("Denoise")[0].data, expected)
+
+
+def test_labels_and_the_copied_call_for_a_layer_whose_depth_is_last(user, stack):
+    from qtpy.QtWidgets import QApplication
+
+    data = np.moveaxis(stack[0], 0, -1)
+    user.viewer.add_image(data, axis_labels=("y", "x", "z"))
+    labels = np.zeros(data.shape, int)
+    labels[3:9, 10:20, 1] = 1
     user.viewer.add_labels(labels, name="paint")
     user.choose("mask", "paint")
-    expected = s3ttv.denoise(movie, channel_axis=1, mask=labels.any(axis=1))
-    assert_allclose(user.press("Preview")[0].data, expected[1:2], atol=1e-3)
-    assert_array_equal(user.press("Denoise")[0].data, expected)
+    expected = s3ttv.denoise(stack[0], channel_axis=None, mask=np.moveaxis(labels, -1, 0))
+    assert_array_equal(user.press("Denoise")[0].data, np.moveaxis(expected, 0, -1))
+    user.press("Copy Python")
+    console = {"viewer": user.viewer}
+    exec(QApplication.clipboard().text(), console)
+    assert_array_equal(console["clean"], expected)
 
 
 def test_shapes_are_placed_by_world_coordinates(user, cube):
