@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -51,14 +51,18 @@ class Display:
         return cls(axes, list(shape), settings, part)
 
     def tags(self) -> dict[str, str]:
-        return {TAG: json.dumps(asdict(self))}
+        # An ENVI header cannot hold braces, so this has lists of pairs for objects.
+        layers = [list(settings.items()) for settings in self.layers]
+        text = json.dumps([self.axes, self.shape, layers, self.part])
+        return {TAG: text.replace("{", r"\u007b").replace("}", r"\u007d")}
 
 
 def stored_display(raster: Raster) -> Display | None:
     """Return what a file's tag says, unless it is damaged or the image has been cut or changed since."""
     tags = raster.metadata.tags
     try:
-        display = Display(**json.loads(tags[TAG]))
+        axes, shape, layers, part = json.loads(tags[TAG].strip("{}"))
+        display = Display(axes, shape, list(map(dict, layers)), part)
         sizes = dict(zip(display.axes, display.shape, strict=True))
         if "C" not in sizes:
             sizes["C"] = len(display.layers)

@@ -56,7 +56,8 @@ class Preview(QObject):
             timer.setSingleShot(True)
             timer.timeout.connect(action)
         camera, dims = camera_of(viewer).events, viewer.dims.events
-        moves = (camera.center, camera.zoom, dims.point, dims.order, dims.ndisplay)
+        moves = [camera.center, camera.zoom, dims.point, dims.order, dims.ndisplay]
+        moves += [viewer.canvas.events.size] if hasattr(viewer, "canvas") else []  # Since napari 0.9.
         self.subscriptions = [(event, self.refresh) for event in moves]
 
     def open(self, shapes: Shapes | None) -> None:

@@ -120,7 +120,8 @@ class Stack:
             for axis in self.plane_axes
         ]
         image = " × ".join(map(str, self.shape_of(self.image_axes)))
-        bands = _counted(self.bands, "channel" if self.wavelengths is None or self.joined else "band")
+        spectral = self.wavelengths is not None and self.layer_channel_axis is not None
+        bands = _counted(self.bands, "band" if spectral else "channel")
         return f"{' × '.join(planes) or 'One image'} of {image}, {bands}"
 
 

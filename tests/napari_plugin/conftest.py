@@ -46,6 +46,8 @@ def viewer(window, monkeypatch):
     from qtpy.QtCore import QCoreApplication, QEvent
 
     window.window.add_plugin_dock_widget("s3ttv")  # It stays from test to test, unless one closes it.
+    # Painting after every step would take a third of the time. Screenshots are drawn all the same.
+    window.window._qt_window.setUpdatesEnabled(False)
     escaped = []  # Qt hands this hook the exceptions that a user would see as tracebacks.
     monkeypatch.setattr(sys, "excepthook", lambda _, error, __: escaped.append(error))
     gc.freeze()  # napari collects garbage whenever a layer is removed, which would take most of our time.
@@ -129,14 +131,16 @@ class User:
         from qtpy.QtCore import QTimer
         from qtpy.QtWidgets import QApplication
 
+        timers = self.widget.findChildren(QTimer)
+
         def idle():
-            return not any(timer.isActive() for timer in self.widget.findChildren(QTimer))
+            return not any(timer.isActive() for timer in timers)
 
         deadline = time.monotonic() + PATIENCE
         QApplication.processEvents()
         while not (done or idle)():
             assert time.monotonic() < deadline
-            time.sleep(0.005)
+            time.sleep(0.02)
             QApplication.processEvents()
 
     def close_dock(self):

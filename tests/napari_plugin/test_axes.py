@@ -35,14 +35,16 @@ READINGS = [
 ]  # fmt: skip
 
 
-def test_readings(user):
-    found = []
-    for shape, settings, _ in READINGS:
-        labels = {"axis_labels": settings["axis_labels"].split()} if "axis_labels" in settings else {}
-        user.viewer.add_image(np.zeros(shape, np.uint8), **settings | labels, visible=False)
-        found.append(user.reading)
-        user.viewer.layers.clear()
-    assert found == [reading for *_, reading in READINGS]
+@pytest.mark.parametrize(("shape", "settings", "reading"), READINGS)
+def test_readings(window, shape, settings, reading):
+    from napari.layers import Image
+
+    from napari_s3ttv._axes import guess_spectral_axis
+    from napari_s3ttv._stack import Stack
+
+    labels = {"axis_labels": settings["axis_labels"].split()} if "axis_labels" in settings else {}
+    layer = Image(np.zeros(shape, np.uint8), **settings | labels, visible=False)
+    assert Stack.from_layers([layer], guess_spectral_axis(layer)).in_words() == reading
 
 
 @pytest.mark.parametrize(
@@ -69,5 +71,5 @@ def test_one_click_changes_the_reading_and_it_stays(user, stack):
 
 
 def test_new_labels_change_the_reading(user, stack):
-    user.viewer.add_image(stack[0]).axis_labels = ("t", "y", "x")
-    assert user.reading == "5 time points of 20 × 24, 1 channel"
+    user.viewer.add_image(stack[0]).axis_labels = ("x", "y", "λ")
+    assert user.reading == "One image of 5 × 20, 24 channels"

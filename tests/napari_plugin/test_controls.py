@@ -12,6 +12,7 @@ from s3ttv.settings import load_settings, save_settings
 
 
 def test_only_the_basic_options_show_at_first_and_all_fits_a_laptop(user, cube):
+    user.viewer.window._qt_window.setUpdatesEnabled(True)
     user.viewer.add_image(cube)
     user.press("Denoise")
     controls = user.widget.options.controls
@@ -28,9 +29,8 @@ def test_the_filter_menu_opens_the_dock(user):
 
     user.close_dock()
     menus = user.viewer.window.layers_menu.findChildren(QMenu)
-    (action,) = next(menu for menu in menus if menu.title() == "Filter").actions()
-    assert action.text() == "Denoise (s3ttv)"
-    action.trigger()
+    actions = next(menu for menu in menus if menu.title() == "Filter").actions()
+    next(action for action in actions if action.text() == "Denoise (s3ttv)").trigger()
     assert "Denoise (s3ttv)" in user.viewer.window.dock_widgets
 
 

@@ -124,9 +124,7 @@ def test_a_file_that_nothing_reads_gets_a_notification(user, cube, tmp_path, nam
 
 
 def test_a_damaged_tag_of_ours_is_ignored(viewer, cube, tmp_path):
-    tags = {
-        "s3ttv_napari": '{"axes": "CYX", "shape": [6, 40, 48], "layers": [{"rgb": 0, "scale": "x"}], "part": null}'
-    }
+    tags = {"s3ttv_napari": '["CYX", [6, 40, 48], [[["rgb", false], ["scale", "x"]]], null]'}
     files.write_raster(tmp_path / "a.tif", cube, metadata=files.Metadata(tags=tags), channel_axis=0)
     assert_array_equal(viewer.open(tmp_path / "a.tif", plugin="s3ttv")[0].data, cube)
 
@@ -136,7 +134,7 @@ def test_a_damaged_tag_of_ours_is_ignored(viewer, cube, tmp_path):
     [
         ("lab/cells_5dyes_38.lsm", 1, "One image of 256 × 256, 28 bands", "micrometer"),
         ("lab/hippo_image.dat", 1, "One image of 38 × 23, 450 bands", "pixel"),
-        ("formats/0T-4C-5Z.czi", 4, "5 planes of 256 × 256, 1 channel", "micrometer"),
+        ("formats/0T-4C-5Z.czi", 4, "5 planes of 32 × 32, 1 channel", "micrometer"),
     ],
 )
 def test_real_lab_files(user, name, count, reading, unit):

@@ -117,10 +117,11 @@ def test_a_script_replaces_layers_that_have_a_preview(user, channels, cube, monk
     monkeypatch.setattr(
         GlirParser, "parse", lambda *given: contexts.append(QOpenGLContext.currentContext()) or parse(*given)
     )
+    user.viewer.window._qt_window.setUpdatesEnabled(True)
     for layer in channels:
         user.viewer.window._qt_window.repaint()  # This leaves the window's own context current.
         user.viewer.layers.remove(layer)
-    added = user.viewer.add_image(cube)
+    added = user.viewer.add_image(cube, units=channels[0].units)
     user.wait()
     assert user.picture().any()
     assert list(user.viewer.layers) == [added]
