@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from napari.layers import Image, Layer
 
-from ._axes import RUN_KEY, full_resolution, known_letters
+from ._axes import FILE_KEY, RUN_KEY, full_resolution, known_letters
 
 COVERING = ("translucent", "translucent_no_depth", "opaque")
 
@@ -48,7 +48,7 @@ def siblings(layer: Image, layers: Iterable[Layer]) -> tuple[Image, ...]:
 
 def _origin(layer: Image) -> object:
     """Return what tells the file, the sample or the array that a layer was cut from."""
-    if found := layer.source.path or layer.source.sample:
+    if found := layer.metadata.get(FILE_KEY, {}).get("image") or layer.source.path or layer.source.sample:
         return found
     base = getattr(full_resolution(layer), "base", None)
     return None if base is None else id(base)

@@ -9,13 +9,14 @@ from weakref import WeakKeyDictionary
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Shapes
 from qtpy.QtCore import QObject, Signal
-from qtpy.QtWidgets import QCheckBox, QFormLayout
+from qtpy.QtWidgets import QCheckBox, QFormLayout, QWidget
 
 from s3ttv import InputError
 
-from ._axes import full_resolution, guess_spectral_axis, known_letters
+from ._axes import FILE_KEY, full_resolution, guess_spectral_axis, known_letters
 from ._channels import covers, is_preview, is_result, siblings
 from ._layout import Choice, Switch, add_row, explain, plain_label
+from ._reader import read_layers
 from ._stack import Stack
 from ._tasks import Request
 from .masks import mask_maker
@@ -23,6 +24,7 @@ from .masks import mask_maker
 HELP = {
     "Layer": "The image to denoise. If its channels are separate layers, select them all in the layer list, "
     "and they are denoised jointly.",
+    "Same file": "The layer's file holds further images. Choose one to open it.",
     "Channel axis": "The axis of the bands or channels, by its name and its length. With None, the image has "
     "one channel, and any further axes hold planes in depth or time.",
     "Mask": "A Labels or Shapes layer. What it marks is marked in all bands.",
@@ -38,6 +40,7 @@ class Inputs(QObject):
     stack_changed = Signal()
     mask_changed = Signal()
     shapes_changed = Signal()
+    failed = Signal(Exception)
 
     def __init__(self, parent: QObject, viewer: Viewer, basic: QFormLayout, masking: QFormLayout) -> None:
         super().__init__(parent)
@@ -48,10 +51,12 @@ class Inputs(QObject):
         # The axes that the user has chosen, with the choices that there were.
         self._chosen: WeakKeyDictionary[Image, tuple[object, int | None]] = WeakKeyDictionary()
         self.layer, self.axis, self.mask, self.invert = Choice(), Switch(), Choice(), Choice()
+        self.images = Choice()
         self.together, self.reading = QCheckBox(), plain_label()
         self.invert.offer([("are left out", False), ("alone are denoised", True)], False)
         for form, caption, choice in (
             (basic, "Layer", self.layer),
+            (basic, "Same file", self.images),
             (basic, "Channel axis", self.axis),
             (masking, "Mask", self.mask),
             (masking, "Marked pixels", self.invert),
@@ -62,6 +67,7 @@ class Inputs(QObject):
         basic.addRow(self.reading)
 
         self.layer.currentIndexChanged.connect(lambda _: self._refresh(changed=True))
+        self.images.activated.connect(self._open_image)
         self.axis.clicked.connect(self._on_axis_chosen)
         self.together.clicked.connect(self._on_together)
         self.mask.currentIndexChanged.connect(self.mask_changed)
@@ -136,6 +142,15 @@ class Inputs(QObject):
             self._siblings if together else (active if active in self._siblings else self._siblings[-1],)
         )
 
+    def _open_image(self, _: int) -> None:
+        chosen = self.images.value
+        self.images.setCurrentIndex(0)
+        try:
+            for data, settings, _kind in read_layers(*chosen) if chosen else ():
+                self._viewer.add_image(data, **settings)
+        except InputError as error:
+            self.failed.emit(error)
+
     def _on_axis_chosen(self) -> None:
         self._chosen[self.layer.value[0]] = (self._axis_choices(), self.axis.value)
         self._announce()
@@ -167,10 +182,17 @@ class Inputs(QObject):
         if (offered := (chosen, axes, self._preferred_axis(axes))) != self._offered:
             self._offered, changed = offered, True
             self.axis.offer(axes, offered[2])
-            for widget in (self.axis, self._form.labelForField(self.axis)):
-                widget.setVisible(len(axes) > 1)
+            self._show_row(self.axis, len(axes) > 1)
+            record = chosen[0].metadata.get(FILE_KEY, {}) if chosen else {}
+            images = [(name, (record["image"][0], name)) for name in record.get("other_images", ())]
+            self.images.offer([("Open another image…", None), *images], None)
+            self._show_row(self.images, bool(images))
         if changed:
             self._announce()
+
+    def _show_row(self, field: QWidget, visible: bool) -> None:
+        for widget in (field, self._form.labelForField(field)):
+            widget.setVisible(visible)
 
     def _axis_choices(self) -> list[tuple[str, int | None]]:
         """Return a caption for each axis that could be the spectral one, and for having none."""

@@ -6,7 +6,9 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
+from posixpath import dirname
 from typing import Any
 
 import numpy as np
@@ -41,7 +43,7 @@ def read_image(path: str | Sequence[str]) -> list[Any]:
     """Open a file, or several as one stack. What s3ttv cannot read is passed on to napari's own reader."""
     paths = [os.fspath(path)] if isinstance(path, str | os.PathLike) else list(map(os.fspath, path))
     try:
-        return _stacked([_layers(each) for each in paths])
+        return _stacked([read_layers(each) for each in paths])
     except InputError as error:
         with suppress(Exception):  # Its decoders raise errors of every class.
             layers = read_with_plugin(paths, stack=len(paths) > 1, plugin_name="napari")
@@ -52,8 +54,9 @@ def read_image(path: str | Sequence[str]) -> list[Any]:
         return [(None,)]  # napari's way to say "no layers".
 
 
-def _layers(path: str) -> list[LayerData]:
-    raster = files.open_raster(path)
+def read_layers(path: str, variable: str | None = None) -> list[LayerData]:
+    """Return the layers of one image of a file: by default, the one that the core takes."""
+    raster = files.open_raster(path, variable=variable)
     display = stored_display(raster)
     letters, described = (raster.axes, raster.metadata) if display else _as_stated(raster)
     bands = raster.data.shape[letters.index("C")] if "C" in letters else 1
@@ -71,10 +74,12 @@ def _layers(path: str) -> list[LayerData]:
         with raster:
             levels = [np.asarray(levels[0])]
     else:
-        levels += _coarser_levels(path, raster)
+        # Without the rest of its pyramid, napari would read whole planes.
+        names = [name for name in _coarser_levels(raster) if dirname(name) == dirname(raster.variable or "")]
+        levels += [files.open_raster(path, variable=name).data.with_nan() for name in names]
     for note in raster.notes:
-        if AXIS_NOTE not in note:  # The dock says how it reads the axes.
-            show_info(note)
+        if AXIS_NOTE not in note and not note.startswith("The axes are"):  # The dock says how it reads those.
+            show_info(note.replace("The option 'variable' chooses", "The s3ttv dock can open"))
 
     shared = {"rgb": rgb, **_axes_settings(raster, wanted[:-1] if rgb else wanted)}
     layers = []
@@ -84,7 +89,9 @@ def _layers(path: str) -> list[LayerData]:
             arrays = [channel_of(level, letters.index("C"), channel) for level in levels]
             own, has = described.with_bands([channel], bands), letters.replace("C", "")
         arrays = [arranged(array, _places(wanted, has)) for array in arrays]
-        settings: dict[str, Any] = {"metadata": _metadata(raster, own, wanted, arrays[0].shape)}
+        settings: dict[str, Any] = {"metadata": _metadata(path, raster, own, wanted, arrays[0].shape)}
+        if variable is not None:
+            settings["name"] = variable
         if split:
             settings |= _channel_settings(path, own, channel, bands)
         if display:
@@ -129,15 +136,10 @@ def _places(wanted: str, letters: str) -> list[int | None]:
     return places
 
 
-def _coarser_levels(path: str, raster: files.Raster) -> list[Any]:
-    """Return the rest of an OME-Zarr's pyramid, without which napari would read whole planes."""
-    if raster.kind != "OME-Zarr" or raster.variable is None:
-        return []
-    image = raster.variable.rpartition("/")[0]
-    names = [
-        name for name in raster.variables if name.rpartition("/")[0] == image and name != raster.variable
-    ]
-    return [files.open_raster(path, variable=name).data.with_nan() for name in names]
+def _coarser_levels(raster: files.Raster) -> list[str]:
+    """Return the variables of an OME-Zarr that are no image's finest level."""
+    names = raster.variables if raster.kind == "OME-Zarr" else ()
+    return [name for before, name in pairwise(names) if dirname(before) == dirname(name)]
 
 
 def _axes_settings(raster: files.Raster, letters: str) -> dict[str, Any]:
@@ -175,11 +177,15 @@ def _channel_settings(path: str, described: files.Metadata, channel: int, count:
 
 
 def _metadata(
-    raster: files.Raster, described: files.Metadata, axes: str, shape: tuple[int, ...]
+    path: str, raster: files.Raster, described: files.Metadata, axes: str, shape: tuple[int, ...]
 ) -> dict[str, Any]:
     metadata: dict[str, Any] = {
         FILE_KEY: {
             "files": [str(file.resolve()) for file in raster.files],
+            "image": (os.path.abspath(path), raster.variable),
+            "other_images": [
+                name for name in raster.variables if name not in (raster.variable, *_coarser_levels(raster))
+            ],
             "shape": shape,
             "axes": axes,
             "channel_axis": axes.index("C") if "C" in axes else None,

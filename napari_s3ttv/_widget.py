@@ -76,6 +76,7 @@ class DenoiseWidget(QWidget):
         self.inputs.stack_changed.connect(self._on_stack_changed)
         self.view.clicked.connect(lambda: self._show_part(self.view.value))
         self.preview.changed.connect(self._show_state)
+        self.inputs.failed.connect(self.status.show_error)
         self.preview.failed.connect(self.status.show_error)
         self.jobs.changed.connect(self._show_progress)
         self.jobs.failed.connect(self._on_failure)

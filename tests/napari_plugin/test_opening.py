@@ -90,6 +90,20 @@ def test_a_large_ome_zarr_keeps_its_pyramid(user, stack, tmp_path, monkeypatch):
     assert_array_equal(layer.data[1], stack[2, 0, ::2, ::2])
 
 
+def test_the_dock_opens_the_other_images_of_a_file(user, stack, tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.ome.tif") as tiff:
+        for image in (stack[0], stack[1, :2]):
+            tiff.write(image, photometric="minisblack", metadata={"axes": "ZYX"})
+    user.viewer.open(tmp_path / "a.ome.tif", plugin="s3ttv")
+    assert "The s3ttv dock can open another" in user.notifications.pop(0).message
+    images = user.widget.inputs.images
+    assert images.isVisible()
+    images.setCurrentIndex(1)
+    images.activated.emit(1)
+    assert_array_equal(user.viewer.layers[1].data, stack[1, :2])
+    assert user.reading == "2 planes of 20 × 24, 1 channel"
+
+
 def test_files_open_as_a_stack(user, stack, tmp_path):
     paths = [tmp_path / f"{plane}.ome.tif" for plane in range(5)]
     for plane, path in enumerate(paths):
