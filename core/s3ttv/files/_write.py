@@ -17,7 +17,7 @@ from .._atomic import staged_together, writing
 from .._errors import InputError
 from ._formats import output_format
 from ._formats.base import Plan, Write, checked_axis
-from ._lazy import PIECE_BYTES, Box, box_shape, grid, is_adjacent, lazy, parse_key
+from ._lazy import PIECE_BYTES, Box, LazyArray, box_shape, grid, is_adjacent, lazy, parse_key
 from ._metadata import Metadata, band_counts
 from ._missing import encode, stored_nodata
 from ._outputs import PathLike, check_outputs, check_room, output_files, side_files
@@ -114,15 +114,27 @@ def write_raster(
         overwrite=overwrite,
         inputs=inputs,
     ) as target:
-        step = list(source.shape)
-        *leading, rows, _ = plan_raster(source.shape, target.dtype, channel_axis, Metadata()).other_axes
-        for axis in (*leading, rows):
-            step[axis] = 1
-        chunk = source.chunks[rows]
-        step[rows] = chunk * max(1, PIECE_BYTES // (math.prod(step) * source.dtype.itemsize * chunk))
-        for box in grid(source.shape, step):
+        plan = plan_raster(source.shape, target.dtype, channel_axis, metadata or Metadata())
+        for box in grid(source.shape, _piece(source, plan, output_format(Path(path), plan).band_chunk)):
             target[box] = source[box]
     return output_files(path)
+
+
+def _piece(source: LazyArray, plan: Plan, band_chunk: int | None) -> list[int]:
+    """Return the shape in which to copy an image: strips of all bands, or else the output's whole chunks."""
+    step = list(source.shape)
+    *leading, rows, columns = plan.other_axes
+    for axis in leading:
+        step[axis] = 1
+    step[rows] = band_chunk or source.chunks[rows]
+    if band_chunk:  # A chunk that is written in parts is decompressed and compressed again for each.
+        step[columns] = band_chunk
+        if plan.channel_axis is not None:
+            step[plan.channel_axis] = source.chunks[plan.channel_axis]
+    for axis in (columns, rows):
+        times = PIECE_BYTES // (math.prod(step) * source.dtype.itemsize)
+        step[axis] *= min(max(times, 1), math.ceil(source.shape[axis] / step[axis]))
+    return step
 
 
 def plan_raster(shape: Iterable[int], dtype: Any, channel_axis: int | None, metadata: Metadata) -> Plan:

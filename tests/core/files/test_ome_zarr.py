@@ -124,3 +124,18 @@ def test_a_large_image_gets_a_pyramid_from_any_windows(load):
     assert_array_equal(group["2"][...], samples[:, ::4, ::4])
     assert group.attrs["omero"]["channels"][0]["window"] == {"min": 1, "max": 199, "start": 1, "end": 199}
     assert load("a.ome.zarr")[1].metadata == replace(metadata, axes="CYX", layout="ome")
+
+
+def test_each_chunk_is_written_once(tmp_path, monkeypatch):
+    monkeypatch.setattr("s3ttv.files._write.PIECE_BYTES", 2 * 256 * 256 * 2)
+    corners, write = [], zarr.Array.__setitem__
+
+    def watched(array, box, values):
+        corners.append(tuple(part.start for part in box))
+        write(array, box, values)
+
+    monkeypatch.setattr(zarr.Array, "__setitem__", watched)
+    image = numbered(2, 300, 600)
+    write_raster(tmp_path / "a.ome.zarr", image, channel_axis=0)
+    assert corners == [(band, row, column) for band in (0, 1) for row in (0, 256) for column in (0, 512)]
+    assert_array_equal(zarr.open_array(tmp_path / "a.ome.zarr/0"), image)

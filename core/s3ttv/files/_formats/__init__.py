@@ -35,6 +35,7 @@ class Format:
     compressed: bool = False
     holds_mask: bool = False
     holds_metadata: bool = True
+    band_chunk: int | None = None  # The side of the squares in which it compresses each band by itself.
 
     def load(self) -> ModuleType:
         try:
@@ -80,7 +81,8 @@ FORMATS = (
 # The writers that are modules of their own. A TIFF is one of the first two, depending on the image.
 _GEOTIFF = Format("GeoTIFF", "geotiff", compressed=True, holds_mask=True)
 _STACK = replace(TIFF, module="stack_writer")
-_OME_ZARR = replace(ZARR, module="ome_zarr")
+OME_ZARR_CHUNK = 256
+_OME_ZARR = replace(ZARR, module="ome_zarr", band_chunk=OME_ZARR_CHUNK)
 _NETCDF_WRITER = replace(NETCDF, module="netcdf_writer")
 
 ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")

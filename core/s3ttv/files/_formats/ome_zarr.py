@@ -16,14 +16,13 @@ import zarr
 from .._lazy import Box, lazy
 from .._metadata import Metadata
 from .._units import axis_unit, symbol
-from . import ome_xml
+from . import OME_ZARR_CHUNK, ome_xml
 from .base import Contents, Plan, Write, reordered
 from .microscope import without_channels
 from .stored import ATTRIBUTE
 from .variables import choose
 
 VERSION = "0.4"
-CHUNK_SIDE = 256
 SMALLEST_LEVEL = 1024  # The pyramid ends where a plane's longer side is at most this.
 _TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 
@@ -99,7 +98,7 @@ def create(path: Path, plan: Plan) -> Iterator[Write]:
     levels = []
     for level in range(1 + max(0, math.ceil(math.log2(max(rows, columns) / SMALLEST_LEVEL)))):
         shape = (*planes, math.ceil(rows / 2**level), math.ceil(columns / 2**level))
-        chunks = (*[1] * len(planes), *(min(size, CHUNK_SIDE) for size in shape[-2:]))
+        chunks = (*[1] * len(planes), *(min(size, OME_ZARR_CHUNK) for size in shape[-2:]))
         keys: Any = {"name": "v2", "separator": "/"}
         levels.append(
             group.create_array(
