@@ -19,7 +19,7 @@ from .masks import outlines
 # as its bands and so many more. These figures decide the size of a preview, never its values.
 PIXEL_BANDS = 35
 BUDGET = 14e6  # Samples, of which two cores restore so many in about a second.
-CELL_SAMPLES, CELL_SIDE, STACK_CELL_SIDE = 2.6e6, 170, 128
+CELL_SAMPLES, CELL_SIDE, STACK_CELL_SIDE = 2.6e6, 170, 160
 CELL_PLANES = (24, 12)  # Along one axis, and along each of two. They take no longer than one of them.
 
 
@@ -69,27 +69,30 @@ def _in_layer_units(viewer: Viewer, stack: Stack, point: np.ndarray) -> Sequence
 def affordable(request: Request, wanted: Region) -> Region:
     """Return as much of the middle of a region as is quick to restore, with the planes that come free."""
     stack, region = request.stack, list(wanted)
-    deep = [axis for axis in stack.plane_axes if stack.data.shape[axis] > 1][-2:]
+    deep = [axis for axis in stack.plane_axes if request.across_planes and stack.data.shape[axis] > 1][-2:]
     for axis in stack.plane_axes:
-        if request.across_planes and axis in deep:
-            region[axis] = _block(
-                stack.data.shape[axis], CELL_PLANES[len(deep) - 1], _middle(region[axis], 1)
-            )
+        if axis in deep:
+            region[axis] = _cell(stack.data.shape[axis], CELL_PLANES[len(deep) - 1], region[axis])
         else:
             region[axis] = _middle(region[axis], CELL_PLANES[0])
     planes = math.prod(len(region[axis]) for axis in stack.plane_axes)
     pixels = BUDGET / (planes * (stack.bands + PIXEL_BANDS))
-    cell = int(min(math.sqrt(CELL_SAMPLES / stack.bands), CELL_SIDE if planes == 1 else STACK_CELL_SIDE))
-    # A region costs as much as the cells that it touches: up to four, even if it is smaller than one.
-    sides = stack.shape_of(stack.image_axes)
-    side = max(len(region[axis]) for axis in stack.image_axes)
-    while side > cell:
-        lengths = [min(len(region[axis]), side) + cell for axis in stack.image_axes]
-        if math.prod(map(min, lengths, sides)) <= max(pixels, (2 * cell) ** 2):
-            break
+    cell = int(min(math.sqrt(CELL_SAMPLES / stack.bands), STACK_CELL_SIDE if deep else CELL_SIDE))
+
+    def cost(side: int) -> int:
+        # That of the cells which it touches: up to four, even if it is smaller than one.
+        return math.prod(
+            min(min(len(wanted[axis]), side) + cell, stack.data.shape[axis]) for axis in stack.image_axes
+        )
+
+    side = longest = max(len(wanted[axis]) for axis in stack.image_axes)
+    while side > cell and cost(side) > pixels:
         side = max(side * 15 // 16, cell)
     for axis in stack.image_axes:
-        region[axis] = _middle(region[axis], side)
+        region[axis] = _middle(wanted[axis], side)
+        if deep and cell == side < longest:  # A stack's cells are so slow that one must do.
+            one = _cell(stack.data.shape[axis], cell, wanted[axis])
+            region[axis] = range(max(one.start, wanted[axis].start), min(one.stop, wanted[axis].stop))
     return tuple(region)
 
 
@@ -97,11 +100,11 @@ def _middle(span: range, length: int) -> range:
     return span[max(len(span) - length, 0) // 2 :][:length]
 
 
-def _block(size: int, most: int, around: range) -> range:
-    """Cut an axis into nearly equal blocks, and return the one in which `around` starts."""
+def _cell(size: int, most: int, span: range) -> range:
+    """Cut an axis into nearly equal cells, as the core does, and return the one with the middle of `span`."""
     count = math.ceil(size / most)
-    blocks = (range(size * index // count, size * (index + 1) // count) for index in range(count))
-    return next(block for block in blocks if around.start in block)
+    cells = (range(size * index // count, size * (index + 1) // count) for index in range(count))
+    return next(cell for cell in cells if span[len(span) // 2] in cell)
 
 
 def contains(outer: Region, inner: Region) -> bool:

@@ -198,7 +198,7 @@ def stack():
 
 @pytest.fixture
 def channels(viewer, stack):
-    """The stack as a microscope's reader opens it: a layer for each channel, of which the last is selected."""
+    """The stack as napari opens it: a layer for each channel, of which the last is selected."""
     return viewer.add_image(
         stack,
         channel_axis=0,

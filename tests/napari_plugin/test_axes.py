@@ -19,9 +19,17 @@ READINGS = [
     ((30, 32, 31), {"axis_labels": "y x marker"}, "One image of 30 × 32, 31 channels"),
     ((24, 2, 32, 32), {"axis_labels": "z c y x"}, "24 planes of 32 × 32, 2 channels"),
     ((2, 3, 9, 32, 32), {"axis_labels": "T Z C Y X"}, "2 time points × 3 planes of 32 × 32, 9 channels"),
-    ((20, 20, 20), {"metadata": {"axes": "YXC", "wavelength": "unknown"}}, "One image of 20 × 20, 20 channels"),
+    (
+        (20, 20, 20),
+        {"metadata": {"axes": "YXC", "wavelength": "unknown"}},
+        "One image of 20 × 20, 20 channels",
+    ),
     ((20, 20, 40), {"metadata": {"wavelengths": range(20)}}, "One image of 20 × 40, 20 bands"),
-    ((20, 32, 32), {"axis_labels": "t y x", "metadata": {"wavelengths": range(20)}}, "20 time points of 32 × 32, 1 channel"),
+    (
+        (20, 32, 32),
+        {"axis_labels": "t y x", "metadata": {"wavelengths": range(20)}},
+        "20 time points of 32 × 32, 1 channel",
+    ),
     ((4, 32, 32), {"scale": (2, 1, 1)}, "4 planes of 32 × 32, 1 channel"),
     ((4, 32, 32), {"units": ("s", "um", "um")}, "4 time points of 32 × 32, 1 channel"),
     ((4, 32, 32), {}, "One image of 32 × 32, 4 channels"),
@@ -32,7 +40,7 @@ READINGS = [
     ((2, 24, 32, 32), {}, "24 planes of 32 × 32, 2 channels"),
     ((24, 2, 32, 32), {}, "24 planes of 32 × 32, 2 channels"),
     ((30, 1, 32, 32), {}, "30 planes × 1 plane of 32 × 32, 1 channel"),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("shape", "settings", "reading"), READINGS)

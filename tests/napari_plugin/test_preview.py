@@ -136,6 +136,14 @@ def test_a_large_view_is_cut_to_its_middle(user, cube, monkeypatch):
     assert "middle of the view" in user.text
 
 
+def test_of_a_large_stack_one_cell_is_previewed_in_all_its_planes(user, stack, monkeypatch):
+    monkeypatch.setattr("napari_s3ttv._regions.BUDGET", 1)
+    monkeypatch.setattr("napari_s3ttv._regions.STACK_CELL_SIDE", 8)
+    source = user.viewer.add_image(stack[0], axis_labels=("z", "y", "x"))
+    clean = s3ttv.denoise(stack[0], channel_axis=None)
+    assert assert_matches(user.press("Preview")[0], source, clean) == np.s_[0:5, 6:13, 8:16]
+
+
 def test_a_removed_preview_stays_away(user, cube):
     source = user.viewer.add_image(cube)
     user.viewer.layers.remove(user.press("Preview")[0])

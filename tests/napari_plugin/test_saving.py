@@ -102,12 +102,20 @@ def test_channels_are_saved_as_one_file(user, channels, tmp_path, monkeypatch):
 
 # How the layer is made of a CZYX stack, its settings, and the axes that other programs must find.
 LAYERS = {
-    "time": (lambda stack: stack[0], {"axis_labels": tuple("tyx"), "units": ("min", "nm", "nm"), "scale": (5, 80, 80)}, "TYX"),
-    "bare": (lambda stack: np.concatenate(stack), {"colormap": "viridis", "gamma": 0.5, "translate": (0, 4, 9)}, "ZYX"),
+    "time": (
+        lambda stack: stack[0],
+        {"axis_labels": tuple("tyx"), "units": ("min", "nm", "nm"), "scale": (5, 80, 80)},
+        "TYX",
+    ),
+    "bare": (
+        lambda stack: np.concatenate(stack),
+        {"colormap": "viridis", "gamma": 0.5, "translate": (0, 4, 9)},
+        "ZYX",
+    ),
     "depth last": (lambda stack: stack.transpose(3, 2, 0, 1), {"axis_labels": tuple("xycz")}, "ZCYX"),
     "one time point": (lambda stack: stack[None], {"axis_labels": tuple("TCZYX")}, "ZCYX"),
     "RGB": (lambda stack: np.moveaxis(stack[:, 0], 0, -1).astype(np.uint8), {"rgb": True}, "CYX"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("kind", LAYERS)
