@@ -6,7 +6,7 @@ from typing import Any
 
 import processing
 from qgis.core import QgsApplication, QgsProject, QgsRasterLayer
-from qgis.gui import QgsDockWidget, QgsMessageBar, QgsScrollArea, QgsVertexMarker
+from qgis.gui import QgsDockWidget, QgsScrollArea, QgsVertexMarker
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import (
@@ -59,6 +59,7 @@ class PreviewDock(QgsDockWidget):
             (self.timer.timeout, self._update),
             (self.form.changed, self._update_soon),
             (self.preview.run.progressed, lambda percent: self.progress.setValue(round(percent))),
+            (self.preview.run.noted, self._show_work),
             (self.preview.replacing, self.swipe.compare),
             (self.preview.ended, self._show),
             (self.closed, lambda: self.button.setChecked(False)),
@@ -71,7 +72,6 @@ class PreviewDock(QgsDockWidget):
             signal.connect(slot)
 
     def _lay_out(self) -> None:
-        self.bar = QgsMessageBar()
         self.form = OptionsForm(QgsApplication.processingRegistry().createAlgorithmById("s3ttv:denoise"))
         self.button = QPushButton("Preview", checkable=True)
         self.button.setToolTip(
@@ -95,7 +95,6 @@ class PreviewDock(QgsDockWidget):
         area.setWidget(QWidget())
         self.setWidget(area)
         layout = QVBoxLayout(area.widget())
-        layout.addWidget(self.bar)
         layout.addWidget(self.form)
         for row in [
             (self.button, self.dialog_button),
@@ -123,7 +122,7 @@ class PreviewDock(QgsDockWidget):
 
     def _switch(self, on: bool) -> None:
         if on:
-            offer_setup(self.bar)
+            offer_setup(self.iface.messageBar())
             self._take_pointer()
             self._update()
             return
@@ -159,7 +158,10 @@ class PreviewDock(QgsDockWidget):
         if self.preview.run.running and self.progress.isHidden():
             self.progress.setValue(0)
             self.progress.show()
-            self.status.setText(f"Denoising {layer.name()}…")
+            self._show_work("")
+
+    def _show_work(self, note: str) -> None:
+        self.status.setText(f"Denoising {self.preview.layer.name()}…\n{note}".strip())
 
     def _stop(self, reason: str) -> None:
         self.timer.stop()
