@@ -27,10 +27,19 @@ def print_limits() -> None:
 
 def print_vector_instructions() -> None:
     import s3ttv
-    from s3ttv._kernels import lines, loading, neighbours, outliers, small_blocks
+    from s3ttv._kernels import (
+        boxes,
+        cosine_patches,
+        lines,
+        loading,
+        neighbours,
+        outliers,
+        patches,
+        small_blocks,
+    )
 
     s3ttv.denoise(s3ttv.simulate(s3ttv.demo_scene().cube))
-    for module in (loading, neighbours, outliers, lines, small_blocks):
+    for module in (loading, neighbours, outliers, lines, small_blocks, cosine_patches, patches, boxes):
         for name, kernel in vars(module).items():
             if getattr(kernel, "signatures", None):
                 count = len(VECTOR.findall(kernel.inspect_asm(kernel.signatures[0])))

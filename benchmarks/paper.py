@@ -18,13 +18,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import paper_figures
-from paper_runs import Runs, known_noise, paper_rho
-from speed import load_clean
 
+import paper_figures
 import s3ttv
+from paper_runs import Runs, known_noise, paper_rho
 from s3ttv.experiments import CASES
 from s3ttv.options import OPTIONS
+from speed import load_clean
 
 SECTIONS = ("tables", "rho", "figures", "speedup")
 SHOWN_CASE = 8  # All three kinds of noise, at their strongest.
@@ -139,7 +139,7 @@ def write_table(path: Path, header: list[str], rows: Iterable[list[Any]]) -> Non
     print(f"\n{path}\n{text}", flush=True)
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cube", nargs="?", help="a clean cube, in any format that s3ttv reads")
     parser.add_argument("--output", type=Path, required=True, help="the folder for tables, figures and runs")
@@ -148,7 +148,7 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", type=int, choices=CASES, default=list(CASES))
     parser.add_argument("--crop", type=int, default=CROP_SIDE, help="the side of the crop for speedup")
     parser.add_argument("--seed", type=int, default=0)
-    args = parser.parse_args()
+    args = parser.parse_args(arguments)
 
     try:
         runs = Runs(load_clean(args.cube, args.variable), args.output / "runs", args.seed)

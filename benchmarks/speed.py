@@ -28,13 +28,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import speed_methods
 from matplotlib.figure import Figure
-from speed_methods import METHODS, Setting, mpsnr
 
 import s3ttv
+import speed_methods
 from s3ttv.experiments import simulate_file
 from s3ttv.files import open_raster
+from speed_methods import METHODS, Setting, mpsnr
 
 SECTIONS = ("peers", "large", "threads", "scaling", "file", "tiles")
 TUNING_SIDE = 300  # For a large scene, a peer is tuned on this much of it.
@@ -160,12 +160,7 @@ class Benchmark:
         return True
 
     def call(self, method: str, *task: Any) -> Any:
-        """Run a task of `speed_methods` in a new process, so that its memory is its own."""
-        command = [self.python(method), speed_methods.__file__, json.dumps(task)]
-        process = subprocess.run(command, capture_output=True, text=True)
-        if process.returncode:
-            sys.exit(f"{method} failed:\n{process.stderr}")
-        return json.loads(process.stdout.splitlines()[-1])
+        return speed_methods.in_new_process(*task, python=self.python(method))
 
 
 class CountedWrites:
@@ -206,7 +201,7 @@ def print_row(method: str, seconds: float, peak: float, mpsnr: float, setting: S
     print(f"{method:<14}{seconds:9.3f}{peak:9.0f}{mpsnr:8.2f}  {details}", flush=True)
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -228,7 +223,7 @@ def main() -> None:
     )
     parser.add_argument("--tuned", type=Path, help="a JSON file that keeps the peers' best settings")
     parser.add_argument("--picture", default="tiles.png", help="where tiles draws (default: tiles.png)")
-    args = parser.parse_args()
+    args = parser.parse_args(arguments)
 
     print(f"s3ttv {s3ttv.__version__}, {platform.platform()}, {os.cpu_count()} cores")
     print(

@@ -5,6 +5,7 @@ This file also runs in HyDe's environment, so it imports nothing but NumPy until
 
 import json
 import re
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -149,7 +150,16 @@ def command_line(*arguments: str) -> dict[str, float]:
     return {"peak": peak_megabytes()}
 
 
+def in_new_process(*task: Any, python: str = sys.executable) -> Any:
+    """Run one of the `TASKS` in a process of its own, so that its memory is its own."""
+    process = subprocess.run([python, __file__, json.dumps(task)], capture_output=True, text=True)
+    if process.returncode:
+        sys.exit(f"{' '.join(map(str, task[:2]))} failed:\n{process.stderr}")
+    return json.loads(process.stdout.splitlines()[-1])
+
+
+TASKS: dict[str, Callable[..., Any]] = {"tune": tune, "measure": measure, "command_line": command_line}
+
 if __name__ == "__main__":
-    task, *task_arguments = json.loads(sys.argv[1])
-    tasks: dict[str, Callable[..., Any]] = {"tune": tune, "measure": measure, "command_line": command_line}
-    print(f"\n{json.dumps(tasks[task](*task_arguments))}")
+    name, *task_arguments = json.loads(sys.argv[1])
+    print(f"\n{json.dumps(TASKS[name](*task_arguments))}")

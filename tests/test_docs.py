@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import s3ttv
+from s3ttv._cli import main
 from s3ttv.files import Metadata, write_raster
 
 ROOT = Path(__file__).parents[1]
@@ -19,7 +20,6 @@ PAGES = {
     path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 }
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PROGRAMS = {"s3ttv": [sys.executable, "-m", "s3ttv"], "python": [sys.executable]}
 
 
 def write_scene(path):
@@ -47,7 +47,11 @@ def test_examples_run(page, tmp_path, monkeypatch):
             continue
         for command in re.findall(r"^\$ (.*)", code.replace("\\\n", ""), re.MULTILINE):
             program, *arguments = shlex.split(command, comments=True)
-            subprocess.run([*PROGRAMS[program], *arguments], check=True)
+            if program == "s3ttv":  # In this process, since starting one takes longer than most commands.
+                assert main(arguments) == 0
+            else:
+                assert program == "python"
+                subprocess.run([sys.executable, *arguments], check=True)
 
 
 @pytest.mark.parametrize("name", ["denoise", "restore", "demo_scene", "simulate", "compare"])

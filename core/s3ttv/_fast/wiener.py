@@ -59,7 +59,7 @@ def _tiling(size: int, start: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _lanes(columns: np.ndarray, components: np.ndarray, count: int) -> np.ndarray:
-    """Return the (groups, PATCH, LANES) places in a row of some of its `count` components, negative for none."""
+    """Return the (groups, PATCH, LANES) places in a row of some of `count` components, or below 0."""
     places = (columns.T[..., None] * count + components).reshape(PATCH, -1)
     places = np.pad(places, ((0, 0), (0, -places.shape[1] % LANES)), constant_values=-1)
     return np.ascontiguousarray(places.reshape(PATCH, -1, LANES).swapaxes(0, 1), np.int32)

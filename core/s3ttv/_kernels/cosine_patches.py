@@ -1,4 +1,4 @@
-"""Filter square patches in the cosine domain. `LANES` of them go side by side, so that each step is a vector."""
+"""Filter square patches in the cosine domain. `LANES` of them go side by side, as vectors."""
 
 import numpy as np
 

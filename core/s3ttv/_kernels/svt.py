@@ -19,7 +19,7 @@ LEAST_PIVOT = 1e-16  # Of the trace.
 
 
 def threshold_singular_values(matrices: np.ndarray, level: float) -> np.ndarray:
-    """Lower each matrix's singular values by `level`, in place, and return the new ones in ascending order."""
+    """Lower each matrix's singular values by `level`, in place, and return the new ones, ascending."""
     wide = matrices if matrices.shape[1] <= matrices.shape[2] else matrices.mT
     work, values = np.ascontiguousarray(wide), np.zeros(wide.shape[:2])
     _threshold(work, float(level), values)

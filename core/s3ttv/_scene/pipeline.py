@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -18,7 +19,7 @@ from .._run import Run, running
 from ..options import Options
 from . import layout, reporting
 from .audit import Tally
-from .outputs import Writer
+from .outputs import Buffers, Writer
 from .planes import PlaneModel, fit_planes
 from .source import Region, Source
 from .tiles import Job, Tallies, restore_elsewhere, restore_tile
@@ -91,7 +92,8 @@ def restore_planes(
     writer = Writer(source, region, out)
     totals: dict[PlaneIndex, list[Tally]] = {plane: [] for plane in region.slab.planes}
     if executor is None:
-        cells = _restore_here(map(job, tiles), len(tiles), writer, direct, run)
+        overlap = layout.has_room_for_two(source, options, tiles)
+        cells = _restore_here(map(job, tiles), len(tiles), writer, direct, overlap, run)
     else:
         cells = _restore_on(executor, map(job, tiles), tiles, writer, run)
     for tallies in cells:
@@ -101,17 +103,26 @@ def restore_planes(
 
 
 def _restore_here(
-    jobs: Iterator[Job], count: int, writer: Writer, direct: bool, run: Run
+    jobs: Iterator[Job], count: int, writer: Writer, direct: bool, overlap: bool, run: Run
 ) -> Iterator[Tallies]:
-    for number in range(count):
-        job, stage = next(jobs), run.part(number, count)
+    """With `overlap`, the threads compute a tile while this one writes the last and reads the next."""
+    begun: deque[Iterator[Tallies]] = deque()
+
+    def begin(job: Job, stage: Run) -> Iterator[Tallies]:
         buffers = writer.views(job.tile.slab, job.tile.area) if direct else job.buffers(writer.out)
-        for done, tallies in enumerate(restore_tile(job, buffers, stage), 1):
+        return finish(job, buffers, restore_tile(job, buffers, stage), stage)
+
+    def finish(job: Job, buffers: Buffers, cells: Iterator[Tallies], stage: Run) -> Iterator[Tallies]:
+        for done, tallies in enumerate(cells, 1):
             stage.progress(done / len(job.tile.cells))
             yield tallies
         if not direct:
             writer.write(job.tile.area, buffers)
-        del job, buffers  # Before the next tile is read.
+
+    for number in range(count):
+        begun.append(begin(next(jobs), run.part(number, count)))
+        while len(begun) > (overlap and number + 1 < count):
+            yield from begun.popleft()
 
 
 def _restore_on(

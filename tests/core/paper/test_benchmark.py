@@ -1,36 +1,19 @@
 """The command that reruns the paper, on a cube small enough for seconds."""
 
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
 
+import paper
 import s3ttv
 from s3ttv.options import OPTIONS
 
-SCRIPT = Path(__file__).parents[3] / "benchmarks" / "paper.py"
 
-
-def test_writes_tables_and_figures_and_resumes(tmp_path):
-    np.save(tmp_path / "clean.npy", s3ttv.demo_scene(shape=(16, 16, 6)).cube)
-    command = [
-        sys.executable,
-        SCRIPT,
-        "clean.npy",
-        "--output",
-        "out",
-        "--cases",
-        "8",
-        "--crop",
-        "3",
-        "--sections",
-    ]
+def test_writes_tables_and_figures_and_resumes(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("clean.npy", s3ttv.demo_scene(shape=(16, 16, 6)).cube)
 
     def computed(*sections):
-        done = subprocess.run([*command, *sections], cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-        return done.stdout.count("Case 8,")
+        paper.main(["clean.npy", "--output", "out", "--cases", "8", "--crop", "3", "--sections", *sections])
+        return capsys.readouterr().out.count("Case 8,")
 
     assert computed("tables", "rho", "figures", "speedup") > 20
     out = tmp_path / "out"
