@@ -23,24 +23,25 @@ from made_up import rich_scene
 from s3ttv.files import open_raster, write_raster
 from speed import load_clean
 
-COMPONENTS = 40
 SCORED_ROWS = 300
 
 
-def plain_mnf(cube: np.ndarray) -> np.ndarray:
+def plain_mnf(cube: np.ndarray, components: int) -> np.ndarray:
     cube = cube.astype(np.float32)
     cube -= (mean := cube.mean(axis=(0, 1)))
     pixels, noise = (each.reshape(-1, len(mean)) for each in (cube, np.diff(cube, axis=0)))
     signal, noise = ((each.T @ each).astype(float) for each in (pixels, noise))
-    vectors = linalg.eigh(signal, noise + 1e-5 * np.diag(np.diag(noise)))[1][:, -COMPONENTS:]
+    vectors = linalg.eigh(signal, noise + 1e-5 * np.diag(np.diag(noise)))[1][:, -components:]
     back = (noise @ vectors).T
     return (pixels @ vectors.astype(np.float32) @ back.astype(np.float32) + mean).reshape(cube.shape)
 
 
 def contenders(cube: np.ndarray) -> dict[str, Callable[[], np.ndarray]]:
-    found = {"fast": lambda: s3ttv.denoise(cube), "plain": lambda: plain_mnf(cube)}
+    """MNF keeps as many components as `fast` finds."""
+    rank = s3ttv.fit(cube).report.rank
+    found = {"fast": lambda: s3ttv.denoise(cube), "plain": lambda: plain_mnf(cube, rank)}
     if importlib.util.find_spec("spectral"):
-        found["MNF"] = lambda: speed_methods.mnf(cube.astype(np.float32), COMPONENTS)
+        found["MNF"] = lambda: speed_methods.mnf(cube.astype(np.float32), rank)
     return found
 
 

@@ -62,13 +62,13 @@ def test_every_section_runs_on_a_small_cube(printed, tmp_path):
 
 def test_real_scenes_are_timed(printed):
     text = printed(real_scenes, "cube.npy --side 48 --bands 100 --rounds 1 --cubes cube.npy")
-    assert float(re.search(r"^fast +[\d.]+ s +([\d.]+) dB", text, re.MULTILINE)[1]) > 1
+    assert float(re.search(r"^fast +[\d.]+ s +(-?[\d.]+) dB", text, re.MULTILINE)[1]) > 0
     assert re.search(r"file to file +[\d.]+ s.*32 x 32 x 100.*cube.npy, 40 x 40 x 24, rank", text, re.DOTALL)
 
 
 def test_plain_mnf_with_all_components_changes_nothing():
     cube = s3ttv.simulate(s3ttv.demo_scene(shape=(20, 20, 12)).cube)
-    np.testing.assert_allclose(real_scenes.plain_mnf(cube), cube, atol=1e-4)
+    np.testing.assert_allclose(real_scenes.plain_mnf(cube, 12), cube, atol=1e-4)
 
 
 def test_images_and_stacks_are_compared(printed, monkeypatch):

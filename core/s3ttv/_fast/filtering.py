@@ -25,6 +25,7 @@ TAIL = 0.15  # Single photons stand out more than their variance says, by this s
 LEAST_SIDE = 3  # Of a patch. Components are filtered together as far as that leaves room.
 RADIUS, STACK_RADIUS = 15, 6  # How far similar patches are sought in one plane, and in each of several.
 NEIGHBOURS, STACK_NEIGHBOURS = 48, 96
+NEGLIGIBLE, STACK_NEGLIGIBLE = 0.008, 0.04  # In noise variances: what need not be resolved among them.
 UNRELATED = 0.2  # Planes that resemble each other less are not used.
 DEPTHS = {0.0: 1, 0.7: 2, 0.85: 4, 0.97: 7}  # From each resemblance on, the planes that a patch spans.
 PLANES_SOUGHT = 2  # On each side.
@@ -140,4 +141,5 @@ def _search(resemblance: tuple[float, ...], components: int) -> Search:
         (*radii, radius, radius),
         (*(min(depth, 6) for depth in depths), step, step),
         neighbours,
+        STACK_NEGLIGIBLE if any(radii) else NEGLIGIBLE,
     )

@@ -98,12 +98,13 @@ def _first_look(sample: Sample, options: Options, run: Run) -> tuple[Sample, Noi
         sample, noise, common = trial, lower, True
     spike = SPIKE if common else GLARING_SPIKE
     before, sample = sample, without_spikes(sample, spike**2 * variance, run)
-    # A single wild value is enough to spoil the estimate for its band.
-    if _change(sample, before, noise).max() > 1:
+    # A few wild values are enough to make a component of their own, or to spoil a band's noise level.
+    wild = bool(_change(sample, before, noise).max() > 1)
+    if wild:
         lower = estimate_noise(Blocks.of(sample), options.noise, run)
         if (noise.levels > SPOILT * lower.levels).any():
-            return sample, lower, spike**2 * spike_variance(sample, lower), True
-    return sample, noise, spike**2 * variance, common
+            noise, variance = lower, spike_variance(sample, lower)
+    return sample, noise, spike**2 * variance, common or wild
 
 
 def _settle(

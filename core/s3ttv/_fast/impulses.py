@@ -51,6 +51,7 @@ class Impulses:
     basis: np.ndarray
     mixing: np.ndarray  # (components, components): `factors` are ``basis @ mixing``.
     noise: Noise
+    calm: np.ndarray  # The `spike_variance`, which spots and edges do not swell.
     margins: np.ndarray | None  # Those of the spikes that are taken out before any prediction is made.
     threshold: float = LEAST_THRESHOLD
     rate: float = 0.0
@@ -95,7 +96,8 @@ class Impulses:
 
         run.split(replace_in, rows, 2)
         state.flat[spikes], deviation.flat[spikes] = OUTLIER, values.flat[spikes] - cleaned.flat[spikes]
-        return Candidates.of(cleaned, deviation, state, line, np.square(self.basis).sum(axis=1) > weights / 2)
+        spatial = np.square(self.basis).sum(axis=1) > weights / 2
+        return Candidates.of(cleaned, deviation, state, line, self.calm, spatial)
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ class Candidates:
     state: np.ndarray
     places: tuple[np.ndarray, ...]
     scores: np.ndarray  # Their deviations, in standard deviations.
-    spreads: np.ndarray  # The standard deviation at their predictions.
+    spreads: np.ndarray  # How much samples of their predicted value usually deviate.
     spatial: np.ndarray  # Whether those come from the neighbours more than from the other bands.
 
     @classmethod
@@ -117,15 +119,20 @@ class Candidates:
         deviation: np.ndarray,
         state: np.ndarray,
         line: np.ndarray,
+        calm: np.ndarray,
         spatial: np.ndarray,
     ) -> Candidates:
+        """`line` is the deviations' variance, as `Noise.variance_line` has it. In most places it is under `calm`."""
         places = np.unravel_index(np.flatnonzero(state == OUTLIER), state.shape)
-        base, slope, least = line[:, places[2]]
         own, predicted = deviation[places], values[places]
-        spreads, midway = (
-            np.sqrt(np.maximum(base + slope * at, least)) for at in (predicted, predicted + own / 2)
-        )
-        return cls(values, deviation, state, places, np.abs(own) / midway, spreads, spatial[places[2]])
+
+        def spreads(line: np.ndarray, signal: np.ndarray) -> np.ndarray:
+            base, slope, least = line[:, places[2]]
+            return np.sqrt(np.maximum(base + slope * signal, least))
+
+        usual = np.minimum(spreads(line, predicted), spreads(np.where(spatial, calm, line), predicted))
+        scores = np.abs(own) / spreads(line, predicted + own / 2)
+        return cls(values, deviation, state, places, scores, usual, spatial[places[2]])
 
     def alone(self, rate: float) -> np.ndarray:
         """Tell which have no support, if the share `rate` of all samples are impulses."""
@@ -186,13 +193,9 @@ def fit_impulses(
     )
     variances, vectors = np.linalg.eigh(steps.T.astype(float) @ steps / len(steps))
     mixing = (vectors * np.sqrt(1 - 1 / np.maximum(variances, 1))).astype(np.float32)
+    calm, margins = spike_variance(sample, noise), margins if wanted else None
     model = Impulses(
-        components.mean,
-        basis,
-        mixing,
-        noise,
-        margins if wanted else None,
-        LEAST_THRESHOLD if wanted else NEVER,
+        components.mean, basis, mixing, noise, calm, margins, LEAST_THRESHOLD if wanted else NEVER
     )
 
     found = run.map(lambda piece: model.search(piece.values.copy(), run), sample)

@@ -14,7 +14,6 @@ from .correlation import Correlation
 GUIDES = 3  # The leading components that patches are compared by.
 NEARNESS = 0.08  # In noise variances for each squared pixel: of two equal patches, the nearer is preferred.
 PILOT_WEIGHT = 0.02  # That of the pilot beside the groups'. It fills in where no group reaches.
-NEGLIGIBLE = 0.04  # In noise variances. How patches vary by less than this need not be resolved.
 LEAST_POWER = 1e-3  # No pattern in a patch is trusted to have a smaller share of the noise's power.
 TASKS = 2
 
@@ -29,6 +28,7 @@ class Search:
     radius: tuple[int, ...]
     step: tuple[int, ...]
     neighbours: int
+    negligible: float = 0.0  # In noise variances. How they vary by less than this is not resolved.
 
 
 def patch_estimate(
@@ -67,7 +67,7 @@ def patch_estimate(
         def sums(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
             removed, weights = np.zeros_like(own), np.zeros(shape, np.float32)
             given = own.ravel(), first.ravel(), local, samples, roots, groups[start:stop], counts[start:stop]
-            filter_groups(*given, trust, NEGLIGIBLE, removed.ravel(), weights.ravel())
+            filter_groups(*given, trust, search.negligible, removed.ravel(), weights.ravel())
             return removed, weights
 
         (removed, weights), *others = run.split(sums, len(counts), TASKS)

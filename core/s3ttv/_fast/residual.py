@@ -16,6 +16,7 @@ from .noise import Noise
 
 # A false alarm gives back noise, so they are held to about 1 % of the error that the components leave.
 SIGNIFICANT = 4.9  # In standard deviations, where there is one test for each pixel of each component.
+EXTENDED = 4.3  # And for squares of 4 pixels and more, whose false alarms are too faint to see.
 ALWAYS = 5.3  # However many tests there are, a feature this strong is never dropped.
 LONGEST_RUN = 32  # In bands.
 WIDEST_SQUARE = 16  # In pixels.
@@ -91,7 +92,7 @@ def _take_significant(
     share, energy = np.zeros(pixels.shape), np.ones(pixels.shape, np.float32)
     for square in (1, 2) if side == 1 else (2,):
         tests = len(runs) * bands / rank / (side * square) ** 2
-        limit = min(np.sqrt(SIGNIFICANT**2 + 2 * np.log(tests)), ALWAYS)
+        limit = min(np.sqrt((SIGNIFICANT if side == 1 else EXTENDED) ** 2 + 2 * np.log(tests)), ALWAYS)
         spread = noise.between_pixels.sum_spread(side * square) / side**2
         single, energy = energy, np.zeros_like(energy)
         mark_boxes(scores, square, (limit * spread * run_spreads).astype(np.float32), energy, pixels, marks)

@@ -101,3 +101,13 @@ def test_a_faint_plume_is_easier_to_find_afterwards():
 
     cubes = cube, cube + plume[..., None] * gas
     assert clarity(*map(s3ttv.denoise, cubes)) > clarity(*cubes)
+
+
+def test_a_road_of_a_spectrum_that_nothing_else_has_keeps_its_colour_among_stripes():
+    clean = clean_scene(20, 170, 240)[16:144, 56:184]
+    noisy = s3ttv.simulate(clean, sigma=0.04, stripe_rate=0.05, value_range=(0, 1))
+    road = np.abs(np.diff(clean.mean(axis=(0, 2)), 2)).argmax() + 1
+    wrong = (s3ttv.denoise(noisy) - clean)[:, road].mean(axis=0)
+    assert (
+        np.abs(wrong[[0, 2, 3]]).max() < 0.03
+    )  # Band 1 has a stripe there, which cannot be told from the road.

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from s3ttv._fast import patches
 from s3ttv._fast.correlation import Correlation
 from s3ttv._fast.patches import GUIDES, NEARNESS, PILOT_WEIGHT, Search, patch_estimate
 from s3ttv._run import Run
@@ -59,8 +58,7 @@ def slow_estimate(noisy, pilot, variance, correlation, search, trust):
     ids=["image", "cube", "stack", "too few patches"],
 )
 @pytest.mark.parametrize("plain", [True, False], ids=["white", "correlated and uneven"])
-def test_groups_are_found_and_filtered(shape, search, plain, monkeypatch):
-    monkeypatch.setattr(patches, "NEGLIGIBLE", 0.0)
+def test_groups_are_found_and_filtered(shape, search, plain):
     rng = np.random.default_rng(0)
     pilot = 2 * rng.standard_normal(shape, np.float32)
     noisy = pilot + rng.standard_normal(shape, np.float32)
@@ -77,7 +75,10 @@ def test_groups_are_found_and_filtered(shape, search, plain, monkeypatch):
 def test_patches_that_differ_in_few_ways_are_filtered_nearly_exactly(contrast, allowed):
     rng = np.random.default_rng(1)
     pilot = contrast * ndimage.gaussian_filter(10 * rng.standard_normal((20, 22, 1), np.float32), 3)
-    noisy, search = pilot + rng.standard_normal(pilot.shape, np.float32), Search((6, 6), (5, 5), (5, 5), 48)
+    noisy, search = (
+        pilot + rng.standard_normal(pilot.shape, np.float32),
+        Search((6, 6), (5, 5), (5, 5), 48, 0.04),
+    )
     found = patch_estimate(noisy, pilot, None, Correlation(), search, (0, 0), 1.0, Run(), slice(None))
     exact = slow_estimate(noisy, pilot, np.ones_like(pilot), Correlation(), search, 1.0)
     assert np.std(found - exact) < allowed

@@ -26,7 +26,6 @@ def test_missing_samples_do_not_bleed(clean, expected, holes, with_nan):
         assert not part[holes].any()
     rim = np.zeros_like(holes)
     rim[4:21, 29:46] = True
-    rim[:, 32] = False  # The hole hides the roofs that show this road's spectrum to be the scene's.
     errors = [(parts.image - clean)[rim & ~holes].std() for parts in (with_nan, expected)]
     assert errors[0] < 1.4 * errors[1]
 

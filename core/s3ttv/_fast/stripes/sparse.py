@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ..._kernels.outliers import OUTLIER, replace_outliers
 from ..arrays import TINY, median, median_of_eight, quantile, running_median, spread, times
@@ -20,6 +21,7 @@ COHERENCE = 2  # Along a line, the scene's detail averages out no worse than so 
 MOST_BANDS = 0.25  # A line that is wrong in a larger share of its bands is judged by its whole spectrum.
 SHOWS = 0.7  # Times twice the glaring deviation: a line so far out in the components is the scene's.
 
+FEATURE = 3  # In bands.
 RIFE = 0.25  # With stripes on this share of the lines, the scene's own lines will have some too.
 FEWEST = 3  # Lines that the scene could have made are stripes only if there are so many.
 LEVERAGE = 0.25  # A band that makes less of the scene's components cannot show a real line on its own,
@@ -100,11 +102,7 @@ def _compare(table: np.ndarray, known: np.ndarray, basis: np.ndarray, levels: np
         excess = np.square(shown_now / np.maximum(spread(shown_now[long], 0.75), 1)).sum(axis=1) - len(scene)
         shows, crowded = np.sqrt(np.maximum(excess, 1)) / (2 * GLARING), flagged.sum(axis=1) > most
         if flagged[~crowded].any(axis=1).sum() > RIFE * len(flagged):
-            loose, limits = _factors(basis, GLARING**2 * scene), THRESHOLD * spreads
-            while crowded.any():
-                limits = 2 * np.maximum(limits, _precision(loose) ** -0.5)
-                errors[crowded], flagged[crowded] = _outliers(profile[crowded], loose, limits)
-                crowded = flagged.sum(axis=1) > most
+            errors[crowded], flagged[crowded] = _on_scene_lines(profile[crowded], basis, scene, spreads, most)
         elif bands > 1:
             flagged[crowded | (shows > SHOWS)] = False
         flagged &= np.abs(errors) > THRESHOLD * spreads * np.maximum(levels, shows[:, None] * (bands > 1))
@@ -117,6 +115,26 @@ def _compare(table: np.ndarray, known: np.ndarray, basis: np.ndarray, levels: np
     return _Comparison(
         deviation, profile, errors / spreads / levels, flagged, (factors, _factors(basis, scatter))
     )
+
+
+def _on_scene_lines(
+    profile: np.ndarray, basis: np.ndarray, scene: np.ndarray, spreads: np.ndarray, most: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the errors and the outliers of lines that have an unusual spectrum of their own, like a road."""
+    loose, limits = _factors(basis, GLARING**2 * scene), THRESHOLD * spreads
+    errors, flagged, crowded = (
+        np.zeros_like(profile),
+        np.zeros(profile.shape, bool),
+        np.ones(len(profile), bool),
+    )
+    while crowded.any():
+        limits = 2 * np.maximum(limits, _precision(loose) ** -0.5)
+        errors[crowded], flagged[crowded] = _outliers(profile[crowded], loose, limits)
+        crowded = flagged.sum(axis=1) > most
+    # Adjacent bands that deviate alike are a feature of that spectrum.
+    for side in (errors, -errors):
+        flagged &= ndimage.grey_opening(side, (1, FEATURE), mode="constant") <= STEADY * np.abs(side)
+    return errors, flagged
 
 
 def _in_single_bands(
@@ -192,12 +210,13 @@ def _in_whole_spectra(
     # A grey road is level too. But it hides the ground, so without the step its line is still not ordinary.
     unreal = level & (np.square(distance[line]) - explained < ordinary**2) & apart.constant
     unreal &= (np.abs(beyond[line]) > THRESHOLD * spread(beyond)) & (bands - basis.shape[1] >= WITNESSES)
-    stripe = shape.narrow & shape.steady | unreal
+    inner = (line > 0) & (line < count - 1)  # At the image's border, a line cannot be told from an edge.
+    stripe = shape.narrow & shape.steady & inner | unreal
     if stripe.sum() < fewest:
         found.doubted += int(np.count_nonzero(stripe & ~unreal & (heights[2] > 2 * GLARING)))
         stripe = unreal
     else:
-        unreal = level
+        unreal |= level & inner
     found.offsets[:, line[unreal]] += np.outer(steps / np.sqrt(known[:, line].sum(axis=0)), flat)[unreal]
     stripe = np.flatnonzero(stripe & ~unreal)
     group, band = np.divmod(np.arange(stripe.size * bands), bands)
