@@ -61,8 +61,8 @@ def test_every_section_runs_on_a_small_cube(printed, tmp_path):
 
 
 def test_real_scenes_are_timed(printed):
-    text = printed(real_scenes, "cube.npy --side 48 --bands 100 --rounds 1 --cubes cube.npy")
-    assert float(re.search(r"^fast +[\d.]+ s +(-?[\d.]+) dB", text, re.MULTILINE)[1]) > 0
+    text = printed(real_scenes, "--side 64 --bands 100 --rounds 1 --cubes cube.npy")
+    assert float(re.search(r"^fast +[\d.]+ s +(-?[\d.]+) dB", text, re.MULTILINE)[1]) > 1
     assert re.search(r"file to file +[\d.]+ s.*32 x 32 x 100.*cube.npy, 40 x 40 x 24, rank", text, re.DOTALL)
 
 

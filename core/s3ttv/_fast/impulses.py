@@ -122,7 +122,7 @@ class Candidates:
         calm: np.ndarray,
         spatial: np.ndarray,
     ) -> Candidates:
-        """`line` is the deviations' variance, as `Noise.variance_line` has it. In most places it is under `calm`."""
+        """`line` is the deviations' variance, as `Noise.variance_line` has it. Mostly they are `calm`."""
         places = np.unravel_index(np.flatnonzero(state == OUTLIER), state.shape)
         own, predicted = deviation[places], values[places]
 
