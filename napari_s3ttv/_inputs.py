@@ -31,7 +31,7 @@ HELP = {
     "Marked pixels": "Pixels that are left out take no part in any estimate, and come back as they were.",
 }
 TOGETHER_HELP = "These layers seem to be the channels of one image. What they share helps to denoise each."
-LAYER_EVENTS = ("name", "data", "axis_labels", "paint")
+LAYER_EVENTS = ("name", "data", "axis_labels", "scale", "units", "paint")
 
 
 class Inputs(QObject):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer, Shapes
 from qtpy.QtCore import QObject, QTimer, Signal
@@ -18,7 +19,7 @@ from ._axes import full_resolution
 from ._channels import covers, is_preview, lies_on
 from ._jobs import Job, Jobs
 from ._regions import affordable, camera_of, contains, in_view
-from ._results import LOOK, geometry, layer_array, look, metadata
+from ._results import GEOMETRY, LOOK, geometry, layer_array, look, metadata
 from ._runs import SOURCE
 from ._stack import Stack
 from ._tasks import Outcome, Previewer, Region, Request, box_of
@@ -91,7 +92,7 @@ class Preview(QObject):
         if self.stack is not None:
             self._settle.start(SETTLE_MILLISECONDS)
 
-    def restart(self) -> None:
+    def restart(self, _: object = None) -> None:
         """Preview anew, although the request may look the same."""
         self.stop()
         self.refresh()
@@ -162,10 +163,12 @@ class Preview(QObject):
                 self._patches[source] = Image(
                     data, name=name, rgb=source.rgb, **where, **look(outcome, "image", source)
                 )
-                for event in _look_events(source):
-                    event.connect(self._restyle)
+                for event, callback in self._of_source(source):
+                    event.connect(callback)
             else:
-                self._patches[source].data, self._patches[source].translate = data, where["translate"]
+                for name, value in ({"data": data} | where).items():
+                    if name == "data" or not np.array_equal(getattr(self._patches[source], name), value):
+                        setattr(self._patches[source], name, value)
             self._patches[source].metadata = metadata(outcome, source, "preview")
         if fresh:
             # The selection stays, since it may be the rectangle that the user is still adjusting.
@@ -199,7 +202,7 @@ class Preview(QObject):
             self._restyle()
 
     def _restyle(self, _: object = None) -> None:
-        """Make each layer look like its source, with the lowest opaque and a frame around the highest."""
+        """Make each layer look like its source, but the lowest opaque, and frame those that are denoised."""
         if self.outcome is None:
             return
         own = self.outcome.request.stack.layers
@@ -214,12 +217,16 @@ class Preview(QObject):
                     setattr(patch, name, settings[name])
             _mark(patch, source in own and source in lit)
 
+    def _of_source(self, layer: Image) -> list[tuple[Any, Callable[..., None]]]:
+        callbacks = dict.fromkeys((*LOOK, "visible"), self._restyle) | dict.fromkeys(GEOMETRY, self.restart)
+        return [(layer.events[name], callback) for name, callback in callbacks.items()]
+
     def _discard_patches(self) -> None:
         # A layer cannot be removed while napari is telling its listeners of another's removal.
         for source, patch in self._patches.items():
             patch.visible = False
-            for event in _look_events(source):
-                event.disconnect(self._restyle)
+            for event, callback in self._of_source(source):
+                event.disconnect(callback)
         self._closed += self._patches.values()
         self._patches = {}
         self._sweep.start(0)
@@ -238,10 +245,6 @@ class Preview(QObject):
 def _same_model(running: Request, wanted: Request) -> bool:
     same = (running.stack, running.marks, running.invert) == (wanted.stack, wanted.marks, wanted.invert)
     return same and running.fitted_options == wanted.fitted_options
-
-
-def _look_events(layer: Image) -> list[Any]:
-    return [layer.events[name] for name in (*LOOK, "visible")]
 
 
 def _mark(patch: Image, marked: bool) -> None:

@@ -41,13 +41,15 @@ def window(tmp_path_factory):
 
 
 @pytest.fixture
-def viewer(window, monkeypatch):
+def viewer(window, monkeypatch, request):
     """The window with the dock, which guards napari against its crash on removing layers."""
     from qtpy.QtCore import QCoreApplication, QEvent
 
     window.window.add_plugin_dock_widget("s3ttv")  # It stays from test to test, unless one closes it.
-    # Painting after every step would take a third of the time. Screenshots are drawn all the same.
-    window.window._qt_window.setUpdatesEnabled(False)
+    painted = "painted" in request.fixturenames
+    window.window._qt_window.setUpdatesEnabled(painted)
+    if not painted:
+        monkeypatch.setattr("napari_s3ttv._plots.Plots.draw_idle", lambda _: None)
     escaped = []  # Qt hands this hook the exceptions that a user would see as tracebacks.
     monkeypatch.setattr(sys, "excepthook", lambda _, error, __: escaped.append(error))
     gc.freeze()  # napari collects garbage whenever a layer is removed, which would take most of our time.
@@ -61,6 +63,11 @@ def viewer(window, monkeypatch):
     QCoreApplication.processEvents()
     if escaped:
         raise escaped[0]
+
+
+@pytest.fixture
+def painted():
+    """Paint the window and the plots after every step, which is slow. Screenshots work without it."""
 
 
 @pytest.fixture

@@ -11,8 +11,7 @@ from s3ttv.options import OPTIONS
 from s3ttv.settings import load_settings, save_settings
 
 
-def test_only_the_basic_options_show_at_first_and_all_fits_a_laptop(user, cube):
-    user.viewer.window._qt_window.setUpdatesEnabled(True)
+def test_only_the_basic_options_show_at_first_and_all_fits_a_laptop(user, painted, cube):
     user.viewer.add_image(cube)
     user.press("Denoise")
     controls = user.widget.options.controls
@@ -31,7 +30,8 @@ def test_the_filter_menu_opens_the_dock(user):
     menus = user.viewer.window.layers_menu.findChildren(QMenu)
     actions = next(menu for menu in menus if menu.title() == "Filter").actions()
     next(action for action in actions if action.text() == "Denoise (s3ttv)").trigger()
-    assert "Denoise (s3ttv)" in user.viewer.window.dock_widgets
+    (opened,) = user.viewer.window._qt_window.findChildren(type(user.widget))
+    assert opened is not user.widget
 
 
 @pytest.mark.parametrize("method", OPTIONS["method"].choices)
@@ -149,7 +149,7 @@ def test_spectrum_inside_and_outside_a_preview(user, cube):
     user.camera.zoom *= 4
     (preview,) = user.press("Preview")
     for position, after in [
-        (preview.translate + np.array([0, 2, 5]), preview.data[:, 2, 5]),
+        (tuple(preview.translate + np.array([0, 2, 5])), preview.data[:, 2, 5]),
         ((0, 2, 2), []),
     ]:
         user.viewer.cursor.position = position

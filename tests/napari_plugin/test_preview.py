@@ -44,6 +44,9 @@ def test_the_preview_is_marked_and_looks_like_its_source(user, cube):
     assert (np.abs(user.picture() - (0xFF, 0xD2, 0x3F)).max(axis=2) < 10).sum() > 1000
     source.contrast_limits, source.colormap = (0.2, 0.3), "magma"
     assert (preview.contrast_limits, preview.colormap.name) == ([0.2, 0.3], "magma")
+    source.scale = (1, 0.5, 0.5)
+    user.wait()
+    assert_array_equal(preview.extent.world, source.extent.world)
     user.press("Preview")
     assert list(user.viewer.layers) == [source]
 

@@ -106,7 +106,7 @@ def test_the_dock_says_that_the_core_is_compiling(user, endless):
     assert "Compiling" not in activity.text()
 
 
-def test_a_script_replaces_layers_that_have_a_preview(user, channels, cube, monkeypatch):
+def test_a_script_replaces_layers_that_have_a_preview(user, painted, channels, cube, monkeypatch):
     """napari crashed after it had run OpenGL commands in another context than its canvas's."""
     from qtpy.QtGui import QOpenGLContext
     from vispy.gloo.glir import GlirParser
@@ -117,7 +117,6 @@ def test_a_script_replaces_layers_that_have_a_preview(user, channels, cube, monk
     monkeypatch.setattr(
         GlirParser, "parse", lambda *given: contexts.append(QOpenGLContext.currentContext()) or parse(*given)
     )
-    user.viewer.window._qt_window.setUpdatesEnabled(True)
     for layer in channels:
         user.viewer.window._qt_window.repaint()  # This leaves the window's own context current.
         user.viewer.layers.remove(layer)
