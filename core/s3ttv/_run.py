@@ -87,7 +87,18 @@ class Run:
 
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Return the results of `each` as a list. Called within a task, it stays on that task's thread."""
-        return list(self.each(task, items))
+        items = list(items)
+        if self.pool is None or not 1 < len(items) <= self.threads or getattr(_thread, "in_pool", False):
+            return list(self.each(task, items))
+        # A caller that only waited would have short tasks woken on its own core, one after the other.
+        self.check()
+        others = [self.pool.submit(task, item) for item in items[1:]]
+        _thread.in_pool = True
+        try:
+            first = task(items[0])
+        finally:
+            _thread.in_pool = False
+        return [first, *self.collect(iter(others), len(others))]
 
     def collect(self, futures: Iterator[Future[Result]], ahead: int) -> Iterator[Result]:
         """Yield the results of `futures` in order, drawing no more than `ahead` of them at a time."""

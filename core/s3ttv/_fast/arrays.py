@@ -12,6 +12,7 @@ from .._kernels.neighbours import despike
 from .._run import Run
 
 FLOAT32_RANGE = 1e4  # Beside a larger variance, float32 sums would err by 1 % of unit noise.
+STRIP_SAMPLES = 60_000  # So many are worked on at a time, to stay in the second-level cache.
 TINY = 1e-30  # Keeps a divisor above zero, and is still a normal float32.
 
 
@@ -83,7 +84,9 @@ def cosines(size: int) -> np.ndarray:
     return fft.dct(np.eye(size), norm="ortho", axis=0).astype(np.float32)
 
 
-def despiked(values: np.ndarray, margins: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def despiked(
+    values: np.ndarray, margins: np.ndarray | None, run: Run | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Return a cube with its neighbours' median for NaN and for spikes, and where those were.
 
     `margins` are three rows with a value for each band, as the kernel `despike` describes. Without them,
@@ -91,16 +94,28 @@ def despiked(values: np.ndarray, margins: np.ndarray | None) -> tuple[np.ndarray
     """
     rows, columns, bands = values.shape
     margins = np.outer([0, 0, 1e30], np.ones(bands)) if margins is None else margins
-    padded = np.pad(values, ((1, 1), (1, 1), (0, 0)), "reflect").reshape(rows + 2, -1)
-    out, replaced = np.empty(values.shape, np.float32), np.empty(values.shape, bool)
-    margins = np.tile(margins.astype(np.float32), columns)
-    despike(np.ascontiguousarray(padded), margins, out.reshape(rows, -1), replaced.reshape(rows, -1))
-    return out, replaced
+    limits = np.tile(margins.astype(np.float32), columns)
+    out, replaced = np.empty((rows, columns * bands), np.float32), np.empty((rows, columns * bands), bool)
+    down, across = (np.abs(np.r_[-1:size, size - 2]) % size for size in (rows, columns))
+    height = max(STRIP_SAMPLES // (columns * bands), 8)
+
+    def work(start: int, stop: int) -> None:
+        padded = np.empty((min(height, rows) + 2, columns + 2, bands), np.float32)
+        for top in range(start, stop, height):
+            count = min(height, stop - top)
+            strip = padded[: count + 2]
+            strip[1:-1, 1:-1] = values[top : top + count]
+            strip[0, 1:-1], strip[-1, 1:-1] = values[down[top]], values[down[top + count + 1]]
+            strip[:, 0], strip[:, -1] = strip[:, across[0] + 1], strip[:, across[-1] + 1]
+            despike(strip.reshape(count + 2, -1), limits, out[top : top + count], replaced[top : top + count])
+
+    (run or Run()).split(work, rows, 2 if rows > 2 * height else 1)
+    return out.reshape(values.shape), replaced.reshape(values.shape)
 
 
-def filled(values: np.ndarray) -> np.ndarray:
+def filled(values: np.ndarray, run: Run | None = None) -> np.ndarray:
     """Return a cube with its neighbours' median for NaN."""
-    return despiked(values, None)[0]
+    return despiked(values, None, run)[0]
 
 
 def neighbours_median(values: np.ndarray) -> np.ndarray:

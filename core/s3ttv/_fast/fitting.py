@@ -70,15 +70,15 @@ def _draw_sample(
     units = fit_units([raw for _, _, raw in windows], bad_bands, impulses) if windows else None
     if units is None:
         return None
-    sample = run.map(lambda each: load_piece(*each, units), windows)
+    sample = run.map(lambda each: load_piece(*each, units, run), windows)
     pixels = sum(np.count_nonzero(piece.present) for piece in sample)
     return (units, sample) if pixels >= FEWEST_PIXELS else None
 
 
-def load_piece(plane: Plane, window: Window, raw: np.ndarray, units: Units) -> Piece:
+def load_piece(plane: Plane, window: Window, raw: np.ndarray, units: Units, run: Run | None = None) -> Piece:
     values = units.load(units.live_bands(raw))[0]
     measured = ~np.isnan(values)
-    return Piece(plane, window, values, values if measured.all() else filled(values), measured)
+    return Piece(plane, window, values, values if measured.all() else filled(values, run), measured)
 
 
 def _first_look(sample: Sample, options: Options, run: Run) -> tuple[Sample, Noise, np.ndarray, bool]:
@@ -99,7 +99,8 @@ def _first_look(sample: Sample, options: Options, run: Run) -> tuple[Sample, Noi
     spike = SPIKE if common else GLARING_SPIKE
     before, sample = sample, without_spikes(sample, spike**2 * variance, run)
     # A few wild values are enough to make a component of their own, or to spoil a band's noise level.
-    wild = bool(_change(sample, before, noise).max() > 1)
+    usual = (variance[0] + variance[1] * noise.pivots) / np.square(noise.levels)
+    wild = bool((_change(sample, before, noise, 1) > np.maximum(usual, 1)).any())
     if wild:
         lower = estimate_noise(Blocks.of(sample), options.noise, run)
         if (noise.levels > SPOILT * lower.levels).any():
@@ -124,8 +125,8 @@ def _settle(
     return sample, noise, impulses
 
 
-def _change(sample: Sample, before: Sample, noise: Noise) -> np.ndarray:
-    """Return each band's mean squared difference between two versions of a sample, in noise variances."""
-    steps = (new.cube - old.cube for new, old in zip(sample, before, strict=True))
+def _change(sample: Sample, before: Sample, noise: Noise, step: int = 3) -> np.ndarray:
+    """Return each band's mean squared change, in noise variances, on every `step`th row of a sample."""
+    steps = (new.cube[::step] - old.cube[::step] for new, old in zip(sample, before, strict=True))
     squares = [np.einsum("ijk,ijk->k", each, each) / each[..., 0].size for each in steps]
     return np.mean(squares, axis=0) / np.square(noise.levels)

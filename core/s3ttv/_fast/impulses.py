@@ -14,7 +14,7 @@ from scipy import special
 
 from .._kernels.outliers import GOOD, OUTLIER, replace_outliers
 from .._run import Run
-from .arrays import despiked, lattice, middle, neighbours_median, spread, times
+from .arrays import STRIP_SAMPLES, despiked, lattice, middle, neighbours_median, spread, times
 from .components import Components
 from .noise import Noise
 from .sampling import Piece, Sample
@@ -36,7 +36,6 @@ LEAST_PRECISION = 1e-5  # Of a band's own: what float32 leaves of it where the b
 _SQUARE = np.array([(down, across, 0) for down in range(-2, 3) for across in range(-2, 3) if down or across])
 _RING = _SQUARE[np.abs(_SQUARE).max(axis=1) == 1]
 _ALONG_SPECTRUM = np.array([(0, 0, step) for step in range(-WIDEST, WIDEST + 1) if step])
-STRIP_SAMPLES = 60_000  # So many are worked on at a time, to stay in the second-level cache.
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Impulses:
         cleaned, replaced = values, np.isnan(values)
         spikes, gaps = np.zeros(0, int), self.margins is not None or replaced.any()
         if gaps:
-            missing, (cleaned, replaced) = replaced, despiked(values, self.margins)
+            missing, (cleaned, replaced) = replaced, despiked(values, self.margins, run)
             spikes = np.flatnonzero(replaced > missing)
         components = times(cleaned, self.basis) - self.mean @ self.basis
         if gaps:
@@ -250,7 +249,7 @@ def without_spikes(sample: Sample, margins: np.ndarray, run: Run) -> Sample:
     """Return the sample without what stands out from its neighbours. This serves until there is a model."""
 
     def cleaned(piece: Piece) -> Piece:
-        cube, replaced = despiked(piece.values, margins)
+        cube, replaced = despiked(piece.values, margins, run)
         return replace(piece, cube=cube, measured=~replaced)
 
     return run.map(cleaned, sample)
