@@ -62,13 +62,8 @@ class Run:
         """Return a run for use inside a task of `map`: it can be cancelled, but starts no tasks."""
         return Run(cancel=self.cancel)
 
-    def each(
-        self, task: Callable[[Item], Result], items: Iterable[Item], now: bool = False
-    ) -> Iterator[Result]:
-        """Yield `task(item)` for every item, in order, computed on all threads.
-
-        With `now`, the threads begin before the first result is asked for, and do not wait for the caller.
-        """
+    def each(self, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Yield `task(item)` for every item, in order, computed on all threads."""
 
         def checked(item: Item) -> Result:
             self.check()
@@ -78,12 +73,7 @@ class Run:
         if self.pool is None or len(items) < 2 or getattr(_thread, "in_pool", False):
             return map(checked, items)
         pool = self.pool
-        futures = (pool.submit(checked, item) for item in items)
-        return (
-            self.collect(iter(list(futures)), len(items))
-            if now
-            else self.collect(futures, AHEAD * self.threads)
-        )
+        return self.collect((pool.submit(checked, item) for item in items), AHEAD * self.threads)
 
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Return the results of `each` as a list. Called within a task, it stays on that task's thread."""

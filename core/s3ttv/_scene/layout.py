@@ -114,14 +114,6 @@ def thread_count(source: Source, options: Options) -> int:
     return int(np.clip(CELL_SHARE * _budget(options) // shape.bytes(source), 1, threads))
 
 
-def has_room_for_two(source: Source, options: Options, tiles: list[Tile]) -> bool:
-    """Tell whether a tile may be read or written while the cells of another are computed."""
-    threads = thread_count(source, options)
-    if threads == 1 or any(len(tile.cells) == 1 for tile in tiles):  # A lone cell needs the calling thread.
-        return False
-    return threads * cell_shape(source, options).bytes(source) <= (1 - 3 * TILE_SHARE) * _budget(options)
-
-
 def tile_pixels(source: Source, options: Options, outputs: int) -> float:
     """Return the pixels of a tile for which `outputs` results are buffered."""
     per_sample = np.dtype(source.cube.dtype).itemsize + outputs * source.result_dtype.itemsize

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -19,7 +18,7 @@ from .._run import Run, running
 from ..options import Options
 from . import layout, reporting
 from .audit import Tally
-from .outputs import Buffers, Writer
+from .outputs import Writer
 from .planes import PlaneModel, fit_planes
 from .source import Region, Source
 from .tiles import Job, Tallies, restore_elsewhere, restore_tile
@@ -92,8 +91,7 @@ def restore_planes(
     writer = Writer(source, region, out)
     totals: dict[PlaneIndex, list[Tally]] = {plane: [] for plane in region.slab.planes}
     if executor is None:
-        overlap = layout.has_room_for_two(source, options, tiles)
-        cells = _restore_here(map(job, tiles), len(tiles), writer, direct, overlap, run)
+        cells = _restore_here(map(job, tiles), len(tiles), writer, direct, run)
     else:
         cells = _restore_on(executor, map(job, tiles), tiles, writer, run)
     for tallies in cells:
@@ -103,26 +101,17 @@ def restore_planes(
 
 
 def _restore_here(
-    jobs: Iterator[Job], count: int, writer: Writer, direct: bool, overlap: bool, run: Run
+    jobs: Iterator[Job], count: int, writer: Writer, direct: bool, run: Run
 ) -> Iterator[Tallies]:
-    """With `overlap`, the threads compute a tile while this one writes the last and reads the next."""
-    begun: deque[Iterator[Tallies]] = deque()
-
-    def begin(job: Job, stage: Run) -> Iterator[Tallies]:
+    for number in range(count):
+        job, stage = next(jobs), run.part(number, count)
         buffers = writer.views(job.tile.slab, job.tile.area) if direct else job.buffers(writer.out)
-        return finish(job, buffers, restore_tile(job, buffers, stage), stage)
-
-    def finish(job: Job, buffers: Buffers, cells: Iterator[Tallies], stage: Run) -> Iterator[Tallies]:
-        for done, tallies in enumerate(cells, 1):
+        for done, tallies in enumerate(restore_tile(job, buffers, stage), 1):
             stage.progress(done / len(job.tile.cells))
             yield tallies
         if not direct:
             writer.write(job.tile.area, buffers)
-
-    for number in range(count):
-        begun.append(begin(next(jobs), run.part(number, count)))
-        while len(begun) > (overlap and number + 1 < count):
-            yield from begun.popleft()
+        del job, buffers  # Before the next tile is read.
 
 
 def _restore_on(

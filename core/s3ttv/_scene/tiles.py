@@ -50,7 +50,7 @@ def restore_tile(job: Job, buffers: Buffers, run: Run) -> Iterator[Tallies]:
     """Fill `buffers`, and yield as each cell is done."""
     alone = len(job.tile.cells) == 1
     inner = run if alone else run.serial()
-    return run.each(lambda cell: _restore_cell(job, cell, buffers, inner), job.tile.cells, now=True)
+    return run.each(lambda cell: _restore_cell(job, cell, buffers, inner), job.tile.cells)
 
 
 def restore_elsewhere(job: Job, names: Collection[str]) -> tuple[Buffers, list[Tallies]]:

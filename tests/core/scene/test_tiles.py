@@ -11,7 +11,6 @@ import pytest
 
 import s3ttv
 from s3ttv._grid import cut
-from s3ttv._scene import layout
 from s3ttv._scene.layout import cell_shape
 from s3ttv._scene.source import Source
 from s3ttv.options import Options
@@ -75,17 +74,6 @@ def test_streaming_gives_the_same_parts(large, tiled, assert_same, chunks):
     assert (report.noise, report.stripe_rate) == (tiled.report.noise, tiled.report.stripe_rate)
     assert all((target.visits == 1).all() for target in out.values())
     assert cube.threads == out["image"].threads == {threading.get_ident()}
-
-
-def test_tiles_that_are_read_and_written_during_others_give_the_same_parts(large, tiled, monkeypatch):
-    monkeypatch.setattr(layout, "thread_count", lambda *_: 2)
-    monkeypatch.setattr(layout, "has_room_for_two", lambda *_: True)
-    monkeypatch.setattr(layout, "TILE_SHARE", 0.3)
-    cube, out = Stored(large), Stored(np.zeros_like(large))
-    s3ttv.restore(cube, out={"image": out}, max_memory=16)
-    np.testing.assert_array_equal(out.array, tiled.image)
-    assert (out.visits == 1).all()
-    assert cube.threads == out.threads == {threading.get_ident()}
 
 
 def test_a_mask_is_read_by_window_too(large):
