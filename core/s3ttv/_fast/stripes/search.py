@@ -10,7 +10,7 @@ from scipy import ndimage
 from ..._grid import Window
 from ..._run import Run
 from ...options import Options
-from ..arrays import cosines, despiked, lattice, times
+from ..arrays import despiked, lattice, times
 from ..components import leading_vectors
 from ..noise import NEGLIGIBLE, Noise
 from ..sampling import Plane, Sample
@@ -180,8 +180,10 @@ def _dense(
         :, : max(known.sum() // ENTRIES_PER_COMPONENT, 1)
     ]
     # What changes only across the lines shows in no contrast. If it is the scene, its spectrum is smooth.
-    smooth = cosines(len(basis))[: min(len(basis) // SMOOTH_BANDS, (len(basis) - basis.shape[1]) // 2)]
-    basis = np.linalg.qr(np.hstack([basis, smooth.T]))[0]
+    bands = len(basis)
+    turns = np.arange(min(bands // SMOOTH_BANDS, (bands - basis.shape[1]) // 2))
+    smooth = np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, turns)).astype(np.float32)
+    basis = np.linalg.qr(np.hstack([basis, smooth]))[0]
     rank = basis.shape[1]
 
     def stripes(table: np.ndarray, named: bool, modes: int | None) -> np.ndarray:
