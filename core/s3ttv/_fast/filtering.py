@@ -23,6 +23,7 @@ COLOUR_POWER = 0.25  # The prior acts on low frequencies. Its weight grows as th
 TAIL = 0.15  # Single photons stand out more than their variance says, by this share of their square.
 
 LEAST_SIDE = 3  # Of a patch. Components are filtered together as far as that leaves room.
+LEAST_STEP, LONGEST_STEP = 5, 6  # Between reference patches: in a single plane, and along planes.
 RADIUS, STACK_RADIUS = 15, 6  # How far similar patches are sought in one plane, and in each of several.
 NEIGHBOURS, STACK_NEIGHBOURS = 48, 96
 NEGLIGIBLE, STACK_NEGLIGIBLE = 0.008, 0.04  # In noise variances: what need not be resolved among them.
@@ -44,35 +45,23 @@ def filter_components(
 ) -> np.ndarray:
     """Return (..., rows, columns, components) images without noise of `strength` times their own."""
     components, noise = model.components, model.noise
-    correlation, quanta = noise.between_pixels, components.quanta(noise)
+    correlation, quanta, growing = noise.between_pixels, components.quanta(noise), noise.slopes is not None
     images, groups = images / np.float32(strength), _groups(components)
     planes = images.reshape(-1, *images.shape[-3:])
 
     def variance(estimate: np.ndarray) -> np.ndarray | None:
-        return (
-            None
-            if noise.slopes is None
-            else components.noise_variance(estimate * np.float32(strength), noise)
-        )
+        return components.noise_variance(estimate * np.float32(strength), noise) if growing else None
 
     def pilot(plane: np.ndarray) -> np.ndarray:
         # The signal is smoothed first, or bright noise would be smoothed more than dark and bias the mean.
-        local = (
-            None
-            if noise.slopes is None
-            else variance(ndimage.gaussian_filter(plane, 1, axes=(0, 1), radius=2))
-        )
+        local = variance(ndimage.gaussian_filter(plane, 1, axes=(0, 1), radius=2)) if growing else None
 
         def prior(group: slice) -> np.ndarray:
-            power = (
-                np.ones(plane.shape[:2])
-                if local is None
-                else (local[..., group] + TAIL * quanta[group] ** 2).mean(axis=2)
-            )
-            level = np.sqrt(power) * correlation.peak_power**COLOUR_POWER
-            return nuclear_norm_estimate(
-                plane[..., group], level, components.variances[group], corner[-2:], run
-            )
+            level = np.full(plane.shape[:2], correlation.peak_power**COLOUR_POWER)
+            if local is not None:
+                level *= np.sqrt((local[..., group] + TAIL * quanta[group] ** 2).mean(axis=2))
+            variances = components.variances[group]
+            return nuclear_norm_estimate(plane[..., group], level, variances, corner[-2:], run)
 
         first = plane.copy()
         for group, estimate in zip(groups, run.map(prior, groups), strict=True):
@@ -93,13 +82,9 @@ def filter_components(
     def finished(number: int) -> np.ndarray:
         plane, clean = planes[number], estimate.reshape(planes.shape)[number]
         group, local = slice(groups[0].start, groups[-1].stop), variance(clean)
-        clean[..., group] = with_spots(
-            plane[..., group],
-            clean[..., group],
-            None if local is None else local[..., group],
-            quanta[group],
-            correlation,
-        )
+        local = None if local is None else local[..., group]
+        own = plane[..., group], clean[..., group], local, quanta[group]
+        clean[..., group] = with_spots(*own, correlation)
         return clean + (plane - clean).mean(axis=0).mean(axis=0)
 
     return np.reshape(run.map(finished, range(len(planes))), images.shape) * np.float32(strength)
@@ -128,18 +113,14 @@ def _search(resemblance: tuple[float, ...], components: int) -> Search:
     for place, axis in enumerate(np.argsort(resemblance)[::-1][:2]):
         if resemblance[axis] > UNRELATED:
             radii[axis] = 1 if place else PLANES_SOUGHT
-            depths[axis] = (
-                1 if place else max(depth for least, depth in DEPTHS.items() if resemblance[axis] >= least)
-            )
+            depth = max(depth for least, depth in DEPTHS.items() if resemblance[axis] >= least)
+            depths[axis] = 1 if place else depth
     area = SIZE // math.prod(depths)
     together = math.ceil(components / math.ceil(components / max(area // LEAST_SIDE**2, 1)))
     side = math.isqrt(area // together)
-    radius, neighbours = (STACK_RADIUS, STACK_NEIGHBOURS) if any(radii) else (RADIUS, NEIGHBOURS)
-    step = side if any(radii) else max(side, 5)
-    return Search(
-        (*depths, side, side),
-        (*radii, radius, radius),
-        (*(min(depth, 6) for depth in depths), step, step),
-        neighbours,
-        STACK_NEGLIGIBLE if any(radii) else NEGLIGIBLE,
-    )
+    if any(radii):
+        radius, step, neighbours, negligible = STACK_RADIUS, side, STACK_NEIGHBOURS, STACK_NEGLIGIBLE
+    else:
+        radius, step, neighbours, negligible = RADIUS, max(side, LEAST_STEP), NEIGHBOURS, NEGLIGIBLE
+    steps = *(min(depth, LONGEST_STEP) for depth in depths), step, step
+    return Search((*depths, side, side), (*radii, radius, radius), steps, neighbours, negligible)

@@ -36,12 +36,7 @@ class Parts:
 
 
 def solve(
-    raw: np.ndarray,
-    cell: Cell,
-    models: Sequence[Model],
-    strength: float,
-    split: bool,
-    run: Run,
+    raw: np.ndarray, cell: Cell, models: Sequence[Model], strength: float, split: bool, run: Run
 ) -> list[Parts]:
     """Restore the (..., rows, columns, live bands) `raw`, whose planes have the `models` of one family.
 
