@@ -7,8 +7,7 @@ images  three of scikit-image's photographs with Gaussian noise, and each NAME_n
 beside one with ten times the frames
 
 `fast` is given nothing. Each peer has the setting that is best against the clean image, and its search is not
-timed. BM4D is too slow for a search, and is given the true noise level. BM3D and BM4D need
-`pip install bm3d bm4d`, which have a licence of their own.
+timed. BM3D and BM4D need `pip install bm3d bm4d`, which have a licence of their own.
 """
 
 import argparse
@@ -65,10 +64,8 @@ def compare(name: str, noisy: np.ndarray, clean: np.ndarray, peak: float) -> Non
         results["fast, planes alone"] = scored(
             lambda: s3ttv.denoise(noisy, channel_axis=None, across_planes=False)
         )
-    if noisy.ndim == 2 and importlib.util.find_spec("bm3d"):
-        results["BM3D"] = tuned(block_matching, level)
-    if noisy.ndim == 3 and importlib.util.find_spec("bm4d"):
-        results["BM4D"] = scored(lambda: block_matching(noisy, level))
+    if importlib.util.find_spec(f"bm{noisy.ndim + 1}d"):
+        results[f"BM{noisy.ndim + 1}D"] = tuned(block_matching, level)
     results |= {"non-local means": tuned(non_local_means, level), "blur": tuned(ndimage.gaussian_filter, 1)}
     print(f"\n{name}, {' x '.join(map(str, noisy.shape))}")
     for method, (psnr, seconds) in results.items():
