@@ -86,3 +86,9 @@ def test_no_stripes_are_found_where_there_are_none(clean):
 @pytest.mark.parametrize("shape", [(24, 45, 52), (16, 64, 64)])
 def test_a_grey_road_in_a_small_scene_is_no_stripe(shape):
     assert s3ttv.fit(noisy_scene(*shape)).report.stripe_direction == "none"
+
+
+@pytest.mark.parametrize("rows", [1280, 1500])
+def test_a_long_mosaic_of_copies_has_no_stripes(rows):
+    clean = np.pad(clean_scene(6, 80, 88), ((0, rows - 80), (0, 0), (0, 0)), "symmetric")
+    assert s3ttv.fit(clean + SIGMA * noise_like(clean)).report.stripe_rate < 0.01

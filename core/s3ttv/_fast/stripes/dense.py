@@ -23,6 +23,8 @@ LIKELY = 1.25  # and how many once stripes are known to be there,
 CHANCE = 5.0  # with a margin of so many standard errors if the lines are few.
 WIDTHS = (1, 2, 4)  # In lines: the scales at which that roughness is measured.
 MOST_LINES, FEW_LINES = 0.4, 0.85  # The quantiles of it that most lines reach, and that only a few do.
+NEW_LENGTHS = (200, 25, 25)  # In pixels: for so long, its detail at those widths is trusted to be new.
+THIRD_DIFFERENCE = 20  # Its variance, for unit noise.
 
 # The estimate.
 OBJECT = 3.0  # In standard deviations: a step that differs more from the rest of its line is an edge.
@@ -39,11 +41,14 @@ class Roughness:
     """How much most lines differ from those beside them, for (widths, modes, channels)."""
 
     levels: np.ndarray
-    dense: np.ndarray  # (widths, channels): whether that is more than the blur of a few narrower lines.
+    # (widths, channels): whether the first mode's is more than the blur of a few narrower lines, and more
+    # than a scene that repeats itself would leave.
+    dense: np.ndarray
     lines: int
 
     @classmethod
-    def of(cls, table: np.ndarray, known: np.ndarray) -> Roughness:
+    def of(cls, table: np.ndarray, known: np.ndarray, repeated: np.ndarray | None = None) -> Roughness:
+        """`repeated` is what `if_repeated` returns for a sample of the scene."""
         coverage = known.mean(axis=0)
         modes = _modes(table[:, coverage >= coverage.max() / 2]).swapaxes(0, 1)
         lines, levels, dense = len(modes), [], [np.ones(table.shape[2], bool)]
@@ -53,7 +58,21 @@ class Roughness:
             levels.append(spread(detail, MOST_LINES))
             dense.append(dense[-1] & (spread(detail[:, 0], FEW_LINES) < EVIDENT * levels[-1][0]))
             modes = modes[:-1:2] + modes[1::2]
-        return cls(np.reshape(levels, (-1, *table.shape[::2])), np.array(dense)[:-1], lines)
+        found, evident = np.reshape(levels, (-1, *table.shape[::2])), np.array(dense)[:-1]
+        if repeated is not None:
+            widths = min(len(found), len(repeated))
+            evident[:widths] &= found[:widths, 0] > EVIDENT * repeated[:widths]
+        return cls(found, evident, lines)
+
+    def if_repeated(self, length: int) -> np.ndarray:
+        """Return the first mode's roughness on lines of `length` pixels, if the scene kept repeating itself.
+
+        A scene's detail averages out along the lines only if it is new all along. That of a mosaic of copies
+        or of a row of wells does not, and no other mode shows that.
+        """
+        noise = THIRD_DIFFERENCE * np.array(WIDTHS[: len(self.levels)])[:, None]
+        power = np.median(np.square(self.levels[:, 1:]), axis=1) - LIKELY * noise
+        return np.sqrt(np.maximum(power, 0) * length / np.array(NEW_LENGTHS)[: len(power), None])
 
     def beyond(self, mode: int, others: slice, factor: float, doubt: float = 1) -> np.ndarray:
         """Return the (widths, channels) in which a mode is `factor` times rougher than all the `others`."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -15,7 +17,7 @@ from ..components import leading_vectors
 from ..noise import NEGLIGIBLE, Noise
 from ..sampling import Plane, Sample
 from ..units import Units
-from .dense import Roughness, dense_stripes
+from .dense import NEW_LENGTHS, Roughness, dense_stripes
 from .direction import find_slant
 from .lines import Lines, Sums, completed, dead_lines
 from .pattern import Pattern, Stripes, saturated
@@ -35,6 +37,7 @@ class StripeSearch:
     """The `directions` to look along, each with the scene's whitened components as its stripes leave them."""
 
     directions: tuple[tuple[Lines, np.ndarray], ...]
+    samples: dict[Lines, np.ndarray]  # For long lines, the table of a window, with unit noise.
     named: bool  # By the user, who has seen the stripes.
     units: Units
     noise: Noise
@@ -92,12 +95,15 @@ class StripeSearch:
         offsets, factors = sparse.offsets * ~gaps.all(axis=0), 1 / (1 + sparse.gains)
         table = (table - offsets) * factors
         channels = _channels(table, basis)
-        roughness, detectors = Roughness.of(channels, known), detector_count(channels)
+        repeated = partial(_repeated, self.samples.get(lines), lines.length)
+        roughness, detectors = Roughness.of(channels, known, repeated(basis)), detector_count(channels)
         dense, period = bool(detectors) or roughness.striped(basis.shape[1], named=False)[0].any(), None
         few = np.count_nonzero(offsets.any(axis=(0, 2))) < FEWEST
         evident = dense or not (self.named and few) or roughness.shows_lines
         if dense or (self.named and (few or roughness.shows_lines)):
-            more, gains = _dense(table, known, lines.count / lines.length, detectors, self.named)
+            more, gains = _dense(
+                table, known, lines.count / lines.length, detectors, self.named, basis, repeated
+            )
             offsets, factors = offsets + more / factors, factors / (1 + gains)
             period = period_of(more, detectors)
         elif not (dead.any() or offsets.any()):
@@ -131,14 +137,41 @@ def plan_search(
         )
         if slant is not None:
             directions.append((slant, _scene_basis(sample, noise, [slant.step], run)))
+    named = options.stripes != "auto" or angle is not None
+    long = (
+        []
+        if named
+        else [Lines(shape, axis) for axis in axes if directions and shape[axis] > 2 * NEW_LENGTHS[0]]
+    )
+    samples = {
+        lines: table for lines in long if (table := _window_table(sample, lines.axis, noise)) is not None
+    }
     return StripeSearch(
         tuple(directions),
-        options.stripes != "auto" or angle is not None,
+        samples,
+        named,
         units,
         noise,
         margins,
         _limits(sample),
     )
+
+
+def _window_table(sample: Sample, axis: int, noise: Noise) -> np.ndarray | None:
+    """Return the table of means of the sample's fullest window, if that is large enough to have one."""
+    piece = max(sample, key=lambda piece: np.count_nonzero(piece.present))
+    if min(piece.window.shape) < FEWEST_LINES:
+        return None
+    lines = Lines(piece.window.shape, axis)
+    means = Sums.of(piece.cube, np.zeros_like(piece.measured), Window.whole(piece.cube.shape), lines).means()
+    power = noise.between_pixels.line_power(axis) * len(means) / lines.length
+    return completed(means) / (np.maximum(noise.levels, NEGLIGIBLE) * np.float32(np.sqrt(power)))
+
+
+def _repeated(table: np.ndarray | None, length: int, basis: np.ndarray) -> np.ndarray | None:
+    if table is None:
+        return None
+    return Roughness.of(_channels(table, basis), np.ones(table.shape[:2], bool)).if_repeated(length)
 
 
 def _limits(sample: Sample) -> np.ndarray | None:
@@ -171,7 +204,13 @@ def _scene_basis(sample: Sample, noise: Noise, steps: list[tuple[int, int]], run
 
 
 def _dense(
-    table: np.ndarray, known: np.ndarray, aspect: float, detectors: int | None, named: bool
+    table: np.ndarray,
+    known: np.ndarray,
+    aspect: float,
+    detectors: int | None,
+    named: bool,
+    scene: np.ndarray,
+    repeated: Callable[[np.ndarray], np.ndarray | None],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the offsets and the gains of stripes on most lines."""
     level = table.mean(axis=0)
@@ -179,6 +218,9 @@ def _dense(
     basis = leading_vectors(contrast[known], known.sum() / 2, Run())[
         :, : max(known.sum() // ENTRIES_PER_COMPONENT, 1)
     ]
+    if repeated(scene) is not None:  # The contrast lacks what every segment repeats.
+        both, lengths, _ = np.linalg.svd(np.hstack([basis, scene]), full_matrices=False)
+        basis = both[:, lengths > 0.3]
     # What changes only across the lines shows in no contrast. If it is the scene, its spectrum is smooth.
     bands = len(basis)
     turns = np.arange(min(bands // SMOOTH_BANDS, (bands - basis.shape[1]) // 2))
@@ -186,11 +228,11 @@ def _dense(
     basis = np.linalg.qr(np.hstack([basis, smooth]))[0]
     rank = basis.shape[1]
 
-    def stripes(table: np.ndarray, named: bool, modes: int | None) -> np.ndarray:
+    def stripes(table: np.ndarray, named: bool, modes: int | None, floor: np.ndarray | None) -> np.ndarray:
         channels = _channels(table, basis)
         found = detector_stripes(channels, known, detectors) if detectors else np.float32(0)
         channels -= found
-        striped = Roughness.of(channels, known).striped(rank, named)[:modes]
+        striped = Roughness.of(channels, known, floor).striped(rank, named)[:modes]
         found = found + dense_stripes(channels, known, striped, rank, aspect, named)
         images, rest = found[..., :rank], found[..., rank:]
         return times(images - times(rest, basis), basis.T) + rest if rest.size else times(images, basis.T)
@@ -199,9 +241,11 @@ def _dense(
     # contrast, it says little about its gain.
     power = np.square(contrast)
     usual, local = power.mean(axis=(0, 1)) + 1, ndimage.uniform_filter1d(power.mean(axis=0), 15, axis=0)
-    changes = stripes(power / (2 * np.sqrt(usual)), False, 1)[0] * np.sqrt(usual)
+    changes = stripes(power / (2 * np.sqrt(usual)), False, 1, None)[0] * np.sqrt(usual)
     gains = np.clip(changes * local / np.square(local + 1 + usual / 20), -MOST_GAIN, MOST_GAIN)
-    return stripes(level + contrast / (1 + gains), named, None) * (1 + gains) - gains * level, gains
+    return stripes(level + contrast / (1 + gains), named, None, repeated(basis)) * (
+        1 + gains
+    ) - gains * level, gains
 
 
 def _channels(table: np.ndarray, basis: np.ndarray) -> np.ndarray:
