@@ -127,15 +127,20 @@ def sparsest(principal: Components, sample: Sample, noise: Noise) -> Components:
         rotated=False,
     )
 
-    def risk(components: Components) -> float:
-        """Return Stein's unbiased estimate of the error."""
+    def risk(components: Components) -> tuple[float, float]:
+        """Return Stein's unbiased estimate of the error in the components, and their signal's power."""
         variance = components.noise_variance(components.project(blocks.means[some]), noise)
         variance = colour if variance is None else variance[:, None] * colour
         power = np.square(times(coefficients, components.analysis))
         limit = SHRINKAGE**2 * variance
-        return float(np.where(power > limit, limit + variance, power - variance).mean(axis=(0, 1)).sum())
+        errors = np.where(power > limit, limit + variance, power - variance), power - variance
+        return float(errors[0].mean(axis=(0, 1)).sum()), float(errors[1].mean(axis=(0, 1), dtype=float).sum())
 
-    return principal if bands > 1 and risk(principal) < ROTATION_WORTH * risk(alone) else alone
+    (rotated, held), (apart, total) = risk(principal), risk(alone)
+    # What the components do not hold is an error too: it is how one channel's spots come to haunt another.
+    # It counts for one direction, since its sum over many would mostly be the error of the noise levels.
+    lost = max(total - held, 0) / (bands - principal.rank) if principal.rank < bands else 0
+    return principal if bands > 1 and rotated + lost < ROTATION_WORTH * apart else alone
 
 
 def _whitened(spectra: np.ndarray, mean: np.ndarray, noise: Noise) -> tuple[np.ndarray, float]:

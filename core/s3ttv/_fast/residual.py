@@ -16,7 +16,7 @@ from .noise import Noise
 
 # A false alarm gives back noise, so they are held to about 1 % of the error that the components leave.
 SIGNIFICANT = 5.2  # In standard deviations, where there is one test for each pixel of each component.
-EXTENDED = 4.3  # And for squares of 4 pixels and more, whose false alarms are too faint to see.
+EXTENDED = 4.2  # And for squares of 4 pixels and more, whose false alarms are too faint to see.
 ALWAYS = 5.3  # However many tests there are, a feature this strong is never dropped.
 LONGEST_RUN = 32  # In bands.
 WIDEST_SQUARE = 16  # In pixels.
