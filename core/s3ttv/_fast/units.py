@@ -150,7 +150,7 @@ def _with_stuck_values(units: Units, windows: Sequence[np.ndarray]) -> Units:
 
 def _falls_anywhere(value: float, units: Units, raw: np.ndarray) -> bool:
     """Tell impulses from saturation, clipping and whole numbers, which go with their neighbours' values."""
-    some = slice(None, None, max(1, 2 * raw.size // COUNTED_SAMPLES))
+    some = slice(None, None, max(1, raw.size // COUNTED_SAMPLES))
     raw = raw[..., some]
     hit = raw == value
     with np.errstate(over="ignore"):
