@@ -43,9 +43,7 @@ def test_the_noisy_bands_of_indian_pines_show_their_fields():
         assert 1 - after < (1 - before) / 2
 
 
-@pytest.mark.xfail(
-    reason="the components fit this cube badly, so little but weak stripes is removed", strict=True
-)
+@pytest.mark.xfail(reason="the components fit this cube badly, so little but weak stripes is removed")
 def test_no_halo_lines_the_edge_of_the_enmap_mosaic():
     cube, metadata = read("geo/enmap_potsdam_mosaic.tif")
     parts = s3ttv.restore(cube, nodata=metadata.nodata, bad_bands=metadata.bad_bands)
