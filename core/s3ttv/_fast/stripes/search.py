@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -80,9 +78,7 @@ class StripeSearch:
         known = gaps.mean(axis=2) < 0.5
         if np.count_nonzero(known.sum(axis=0) >= 4) < FEWEST_LINES:
             return None
-        unit = np.maximum(self.noise.levels, NEGLIGIBLE) * np.float32(
-            np.sqrt(self.noise.between_pixels.line_power(lines.axis) * len(means) / lines.length)
-        )
+        unit = _segment_noise(self.noise, lines, len(means))
         table = completed(means)
         # A line of few photons has a long tail.
         levels = np.sqrt(
@@ -95,15 +91,14 @@ class StripeSearch:
         offsets, factors = sparse.offsets * ~gaps.all(axis=0), 1 / (1 + sparse.gains)
         table = (table - offsets) * factors
         channels = _channels(table, basis)
-        repeated = partial(_repeated, self.samples.get(lines), lines.length)
-        roughness, detectors = Roughness.of(channels, known, repeated(basis)), detector_count(channels)
+        window = self.samples.get(lines)
+        roughness = Roughness.of(channels, known, _repeated(window, lines.length, basis))
+        detectors = detector_count(channels)
         dense, period = bool(detectors) or roughness.striped(basis.shape[1], named=False)[0].any(), None
         few = np.count_nonzero(offsets.any(axis=(0, 2))) < FEWEST
         evident = dense or not (self.named and few) or roughness.shows_lines
         if dense or (self.named and (few or roughness.shows_lines)):
-            more, gains = _dense(
-                table, known, lines.count / lines.length, detectors, self.named, basis, repeated
-            )
+            more, gains = _dense(table, known, lines, detectors, self.named, basis, window)
             offsets, factors = offsets + more / factors, factors / (1 + gains)
             period = period_of(more, detectors)
         elif not (dead.any() or offsets.any()):
@@ -164,8 +159,13 @@ def _window_table(sample: Sample, axis: int, noise: Noise) -> np.ndarray | None:
         return None
     lines = Lines(piece.window.shape, axis)
     means = Sums.of(piece.cube, np.zeros_like(piece.measured), Window.whole(piece.cube.shape), lines).means()
-    power = noise.between_pixels.line_power(axis) * len(means) / lines.length
-    return completed(means) / (np.maximum(noise.levels, NEGLIGIBLE) * np.float32(np.sqrt(power)))
+    return completed(means) / _segment_noise(noise, lines, len(means))
+
+
+def _segment_noise(noise: Noise, lines: Lines, segments: int) -> np.ndarray:
+    """Return each band's noise level in the mean over one of a line's `segments`."""
+    power = noise.between_pixels.line_power(lines.axis) * segments / lines.length
+    return np.maximum(noise.levels, NEGLIGIBLE) * np.float32(np.sqrt(power))
 
 
 def _repeated(table: np.ndarray | None, length: int, basis: np.ndarray) -> np.ndarray | None:
@@ -206,11 +206,11 @@ def _scene_basis(sample: Sample, noise: Noise, steps: list[tuple[int, int]], run
 def _dense(
     table: np.ndarray,
     known: np.ndarray,
-    aspect: float,
+    lines: Lines,
     detectors: int | None,
     named: bool,
     scene: np.ndarray,
-    repeated: Callable[[np.ndarray], np.ndarray | None],
+    window: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the offsets and the gains of stripes on most lines."""
     level = table.mean(axis=0)
@@ -218,7 +218,7 @@ def _dense(
     basis = leading_vectors(contrast[known], known.sum() / 2, Run())[
         :, : max(known.sum() // ENTRIES_PER_COMPONENT, 1)
     ]
-    if repeated(scene) is not None:  # The contrast lacks what every segment repeats.
+    if window is not None:  # The contrast lacks what every segment repeats.
         both, lengths, _ = np.linalg.svd(np.hstack([basis, scene]), full_matrices=False)
         basis = both[:, lengths > 0.3]
     # What changes only across the lines shows in no contrast. If it is the scene, its spectrum is smooth.
@@ -226,7 +226,7 @@ def _dense(
     turns = np.arange(min(bands // SMOOTH_BANDS, (bands - basis.shape[1]) // 2))
     smooth = np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, turns)).astype(np.float32)
     basis = np.linalg.qr(np.hstack([basis, smooth]))[0]
-    rank = basis.shape[1]
+    rank, aspect = basis.shape[1], lines.count / lines.length
 
     def stripes(table: np.ndarray, named: bool, modes: int | None, floor: np.ndarray | None) -> np.ndarray:
         channels = _channels(table, basis)
@@ -243,9 +243,8 @@ def _dense(
     usual, local = power.mean(axis=(0, 1)) + 1, ndimage.uniform_filter1d(power.mean(axis=0), 15, axis=0)
     changes = stripes(power / (2 * np.sqrt(usual)), False, 1, None)[0] * np.sqrt(usual)
     gains = np.clip(changes * local / np.square(local + 1 + usual / 20), -MOST_GAIN, MOST_GAIN)
-    return stripes(level + contrast / (1 + gains), named, None, repeated(basis)) * (
-        1 + gains
-    ) - gains * level, gains
+    offsets = stripes(level + contrast / (1 + gains), named, None, _repeated(window, lines.length, basis))
+    return offsets * (1 + gains) - gains * level, gains
 
 
 def _channels(table: np.ndarray, basis: np.ndarray) -> np.ndarray:
