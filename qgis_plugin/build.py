@@ -20,6 +20,7 @@ CORE = PROJECT / "core" / "s3ttv"
 SOURCE_SUFFIXES = {".py", ".css", ".html", ".json", ".model3", ".svg"}
 UNUSED_PACKAGES = {"tqdm"}  # The command line's progress bar.
 LAB_PACKAGES = {"imagecodecs"}  # Installed only on request: GDAL decodes the TIFFs of a GIS.
+SPEED_PACKAGES = {"isal"}  # Always installed, but an environment that lacks them still serves.
 PUBLISHER_FIELDS = {
     "author": "the publisher's name",
     "email": "the publisher's e-mail address",
@@ -59,7 +60,10 @@ def _requirements(project: dict[str, Any]) -> dict[str, Any]:
     named = {re.split(r"[^\w.-]", requirement)[0]: requirement for requirement in project["dependencies"]}
     return {
         "python": project["requires-python"],
-        "packages": [named[name] for name in named if name not in UNUSED_PACKAGES | LAB_PACKAGES],
+        "packages": [
+            named[name] for name in named if name not in UNUSED_PACKAGES | LAB_PACKAGES | SPEED_PACKAGES
+        ],
+        "speed": [named[name] for name in SPEED_PACKAGES],
         "lab": [named[name] for name in LAB_PACKAGES] + project["optional-dependencies"]["formats"],
     }
 

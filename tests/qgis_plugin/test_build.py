@@ -43,7 +43,7 @@ def test_version_and_dependencies_are_the_projects(archive):
     project = tomllib.loads((BUILD.parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     requirements = json.loads(zipfile.Path(archive, "s3ttv_qgis/requirements.json").read_bytes())
     assert requirements["python"] == project["requires-python"]
-    left_out = set(project["dependencies"]) - set(requirements["packages"])
+    left_out = set(project["dependencies"]) - set(requirements["packages"] + requirements["speed"])
     assert sorted(requirement.partition(">")[0] for requirement in left_out) == ["imagecodecs", "tqdm"]
     assert metadata(archive)["version"] == s3ttv.__version__
 

@@ -60,7 +60,7 @@ def test_environment_is_in_the_cache_with_only_what_the_plugin_uses(private):
     assert not (private.folder / "s3ttv").exists()
     (packages,) = private.cache.glob("*/*/lib/*/site-packages")
     names = {path.name for path in packages.iterdir()}
-    assert "numba" in names
+    assert {"numba", "isal"} <= names
     assert not names & {"s3ttv", "imagecodecs", "tqdm", "pip", "setuptools"}
     assert not list(packages.rglob("tests"))
 

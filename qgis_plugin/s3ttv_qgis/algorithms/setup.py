@@ -44,6 +44,7 @@ class Setup(Algorithm):
     def prepare(self, parameters: dict[str, Any], context: Any) -> None:
         self.proxy = settings.proxy_variables()
         self.requirements = settings.requirements()
+        self.requirements["packages"] += self.requirements["speed"]
         if self.parameterAsBoolean(parameters, "LAB_FORMATS", context):
             self.requirements["packages"] += self.requirements["lab"]
 
