@@ -42,7 +42,15 @@ class Components:
         return len(self.variances)
 
     def project(self, values: np.ndarray) -> np.ndarray:
-        return times(values, self.analysis) - self.mean @ self.analysis
+        images = times(values, self.analysis)
+        images -= self.mean @ self.analysis
+        return images
+
+    def spectra(self, images: np.ndarray) -> np.ndarray:
+        # As one more component, the mean needs no pass of its own.
+        return times(
+            np.dstack([images, np.ones_like(images[..., 0])]), np.vstack([self.synthesis, self.mean])
+        )
 
     def noise_variance(self, images: np.ndarray, noise: Noise) -> np.ndarray | None:
         """Return the variance of the components' noise where they are `images`, or None if it is 1."""
@@ -72,7 +80,7 @@ def principal_components(
     present = lattice([piece.present for piece in sample], pixels)
     spectra = spectra if present.all() or not present.any() else spectra[present]
     mean = (np.ones(len(spectra), np.float32) @ spectra) / np.float32(len(spectra))
-    white, worth = _whitened(spectra, mean, noise)
+    white, levels, worth = _whitened(spectra, mean, noise)
     count = len(white) * worth / noise.between_pixels.peak_power
     variances, vectors = _leading(
         white, -np.inf if rank else max(_edge(len(mean), count), LEAST_EIGENVALUE), run
@@ -93,7 +101,10 @@ def principal_components(
         root = linalg.cholesky_banded(noise.between_bands, lower=True)
         analysis = linalg.lapack.dtbtrs(root, vectors, uplo="L", trans="T")[0]
         synthesis = np.sum([np.roll(row[:, None] * vectors, lag, 0) for lag, row in enumerate(root)], axis=0)
-    arrays = analysis / noise.levels[:, None], synthesis.T * noise.levels, variances
+    # The bands were whitened for the weighted pixels, and the components' noise is to be 1 for the usual one.
+    spreads = np.linalg.norm(vectors * (noise.levels / levels)[:, None], axis=0)
+    scales = levels[:, None] * spreads
+    arrays = analysis / scales, (synthesis * scales).T, 1 + (variances - 1) / np.square(spreads)
     analysis, synthesis, variances = (np.ascontiguousarray(each, np.float32) for each in arrays)
     return Components(mean, analysis, synthesis, variances)
 
@@ -143,8 +154,8 @@ def sparsest(principal: Components, sample: Sample, noise: Noise) -> Components:
     return principal if bands > 1 and rotated + lost < ROTATION_WORTH * apart else alone
 
 
-def _whitened(spectra: np.ndarray, mean: np.ndarray, noise: Noise) -> tuple[np.ndarray, float]:
-    """Return spectra with unit noise, and the worth of each pixel."""
+def _whitened(spectra: np.ndarray, mean: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return weighted spectra with unit noise, the levels that made it so, and the worth of each pixel."""
     white, levels, worth = spectra - mean, noise.levels, 1.0
     if noise.slopes is not None:
         # The pixel's mean variance decides, since one band's own would follow its noise.
@@ -159,7 +170,7 @@ def _whitened(spectra: np.ndarray, mean: np.ndarray, noise: Noise) -> tuple[np.n
     if noise.between_bands is not None:
         root = linalg.cholesky_banded(noise.between_bands, lower=True)
         white = linalg.lapack.dtbtrs(root, white.T, uplo="L")[0].T
-    return white, float(worth)
+    return white, levels, float(worth)
 
 
 def _edge(bands: int, pixels: float) -> float:
@@ -193,7 +204,7 @@ def _smooth_components(
     free = len(mean) - known.shape[1]
     if len(means) < free / 4:
         return np.zeros(0), known[:, :0], 1.0
-    (white, worth), known = _whitened(means, mean, noise), known.astype(np.float32)
+    (white, _, worth), known = _whitened(means, mean, noise), known.astype(np.float32)
     white = (white - white @ known @ known.T) * np.float32(
         SQUARE**2 / noise.between_pixels.sum_spread(SQUARE)
     )

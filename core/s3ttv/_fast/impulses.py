@@ -14,7 +14,7 @@ from scipy import special
 
 from .._kernels.outliers import GOOD, OUTLIER, replace_outliers
 from .._run import Run
-from .arrays import STRIP_SAMPLES, despiked, lattice, middle, neighbours_median, spread, times
+from .arrays import despiked, lattice, middle, neighbours_median, spread, times
 from .components import Components
 from .noise import Noise
 from .sampling import Piece, Sample
@@ -60,7 +60,7 @@ class Impulses:
         return self.search(values, run).cleaned(self.threshold, self.rate)
 
     def search(self, values: np.ndarray, run: Run) -> Candidates:
-        rows, columns, bands = values.shape
+        rows, _, bands = values.shape
         cleaned, replaced = values, np.isnan(values)
         spikes, gaps = np.zeros(0, int), self.margins is not None or replaced.any()
         if gaps:
@@ -68,9 +68,12 @@ class Impulses:
             spikes = np.flatnonzero(replaced > missing)
         components = times(cleaned, self.basis) - self.mean @ self.basis
         if gaps:
-            components[replaced.all(axis=2)] = np.nan
+            components[blank := replaced.all(axis=2)] = np.nan
         around = neighbours_median(components)
-        explained = around + np.nan_to_num(times(components - around, self.mixing @ self.mixing.T))
+        explained = times(components - around, self.mixing @ self.mixing.T)
+        if gaps:
+            explained[blank] = 0
+        explained += around
 
         factors, weights = np.ascontiguousarray((self.basis @ self.mixing).T), self.noise.levels**-2
         variance = 1 / np.maximum(weights - np.square(factors).sum(axis=0), LEAST_PRECISION * weights)
@@ -80,18 +83,14 @@ class Impulses:
         # With few bands one outlier disturbs all predictions, so only the worst is taken at a time.
         share = float(np.clip(4 * np.sort(1 - 1 / (variance * weights))[bands * 9 // 10], 0.2, 0.999))
         state, deviation = replaced.view(np.uint8), np.empty_like(cleaned)
-        height = max(1, STRIP_SAMPLES // (columns * bands))
+        centring = np.array([self.mean, weights], np.float32)
 
         def replace_in(start: int, stop: int) -> None:
-            for top in range(start, stop, height):
-                strip = slice(top, min(top + height, stop))
-                pull = np.subtract(cleaned[strip], self.mean, out=deviation[strip])
-                pull *= weights
-                pull -= times(explained[strip], self.basis.T)
-                spectra, pull, kinds = (
-                    each[strip].reshape(-1, bands) for each in (cleaned, deviation, state)
-                )
-                replace_outliers(spectra, pull, kinds, factors, diagonal, limits, share)
+            spectra, pull, kinds = (
+                each[start:stop].reshape(-1, bands) for each in (cleaned, deviation, state)
+            )
+            np.matmul(explained[start:stop].reshape(len(pull), -1), self.basis.T, out=pull)
+            replace_outliers(spectra, centring, pull, kinds, factors, diagonal, limits, share)
 
         run.split(replace_in, rows, 2)
         state.flat[spikes], deviation.flat[spikes] = OUTLIER, values.flat[spikes] - cleaned.flat[spikes]

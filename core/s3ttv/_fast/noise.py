@@ -32,6 +32,7 @@ OUTLYING = 2.0  # And nearly all below this multiple of its variance.
 LEAK = 0.04  # At least this share of a scene's coarse detail is in the fine, unless it is very smooth.
 AUDIBLE = 0.1  # Of the most. A cosine with less of the noise's power says little about its level.
 ROUNDS = 4
+DARK = 0.1  # The share of the blocks that count as the darkest.
 SIGNIFICANT = 6.0  # In standard errors: noise grows with the signal if the slopes are so far from zero,
 MATERIAL = 0.5  # and if they change the variance by this share over the range of the data.
 LEAST_VARIANCE = 0.05  # Of a band's mean variance. The line is not trusted any lower.
@@ -44,6 +45,7 @@ class Noise:
     levels: np.ndarray
     slopes: np.ndarray | None  # None if it does not grow with the signal.
     pivots: np.ndarray  # The signal at which each band's noise has its level.
+    least_variance: np.ndarray  # The relative one of the darkest blocks. The line is not trusted any lower.
     between_pixels: Correlation
     between_bands: np.ndarray | None  # The correlation's lower diagonals, unless the bands are independent.
 
@@ -66,10 +68,6 @@ class Noise:
         variance = self.relative_variance(signal)
         variance += np.square(self.quanta)
         return np.sqrt(variance, out=variance)
-
-    @property
-    def least_variance(self) -> np.ndarray:
-        return np.full_like(self.levels, 1 if self.slopes is None else LEAST_VARIANCE)
 
     @property
     def quanta(self) -> np.ndarray:
@@ -140,7 +138,10 @@ def estimate_noise(blocks: Blocks, model: str, run: Run) -> Noise:
         if model == "gaussian":
             variance = _fit_line(detail, pivots, growing=False)[0]
     relative = (slopes / variance).astype(np.float32) if model == "poisson" else None
-    return Noise(np.sqrt(variance).astype(np.float32), relative, pivots, correlation, between_bands)
+    least = np.ones_like(pivots)
+    if relative is not None:
+        least = np.clip(1 + relative * (quantile(means, DARK) - pivots), LEAST_VARIANCE, 1)
+    return Noise(np.sqrt(variance).astype(np.float32), relative, pivots, least, correlation, between_bands)
 
 
 def noise_excess(

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from .._kernels.boxes import blend_doubled, mark_boxes
+from .._kernels.boxes import add_halved, add_scores, blend_doubled, mark_boxes, standardise
 from .components import Components
 from .noise import Noise
 
@@ -33,46 +33,46 @@ def give_back(
     clean: np.ndarray,
     values: np.ndarray,
     measured: np.ndarray,
-    inside: tuple[slice, slice],
+    images: np.ndarray,
     components: Components,
     noise: Noise,
 ) -> None:
-    """Add to a (rows, columns, bands) `clean` image what it should keep of the `measured` `values`.
+    """Add to a (rows, columns, bands) `clean` cube what it should keep of the `measured` `values`.
 
-    Photon counts keep their total `inside` the halo.
+    `images` are its components.
     """
-    level = noise.levels if noise.slopes is None else noise.tail_level(clean) * noise.levels
-    scores = values - clean
-    if not measured.all():
-        scores *= measured
-    total = None if noise.slopes is None else scores[inside].sum(axis=0).sum(axis=0)
-    scores /= level
+    line, scores = noise.variance_line(extra=np.square(noise.quanta * noise.levels)), np.empty_like(clean)
+    standardise(values, clean, measured, line, scores)
 
-    bands = len(noise.levels)
+    bands, rank = len(noise.levels), components.rank
     richness = min(np.sum(1 - 1 / components.variances) / np.sqrt(bands) / RICH, 1) ** 2
-    share = richness * min(4 * (1 - components.rank / bands), 1)
-    _shrink(scores, 1, {1: max(KEPT * share, LEAST_KEPT), SMOOTH_SQUARE: share}, components.rank, noise)
-    scores *= level
-    if total is not None:  # Photon noise is lopsided, so what was removed of it does not sum to zero.
-        scores += (total - scores[inside].sum(axis=0).sum(axis=0)) / np.maximum(
-            measured[inside].sum(axis=0, dtype=np.float32).sum(axis=0), 1
-        )
-    clean += scores
+    share = richness * min(4 * (1 - rank / bands), 1)
+    # Scenes are mixtures of scales: a pixel that is far out in the components is so in the hidden ones too.
+    # The share kept is a Wiener gain, whose signal-to-noise ratio grows by that factor.
+    scale = np.maximum(np.square(images) @ (1 / (components.variances * rank)), 1)
+    usual = max(KEPT * share, LEAST_KEPT)
+    _shrink(scores, 1, {1: usual * scale / (1 - usual + usual * scale), SMOOTH_SQUARE: share}, rank, noise)
+    add_scores(scores, line, clean)
 
 
-def _shrink(scores: np.ndarray, side: int, shares: dict[int, float], rank: int, noise: Noise) -> None:
+def keep_totals(clean: np.ndarray, values: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """Return what to add to each band to keep its total. Photon noise is lopsided, so what goes is too."""
+    removed = values - clean
+    removed *= measured
+    return removed.sum(axis=0).sum(axis=0) / np.maximum(measured.sum(axis=0, dtype=np.float32).sum(axis=0), 1)
+
+
+def _shrink(
+    scores: np.ndarray, side: int, shares: dict[int, np.ndarray | float], rank: int, noise: Noise
+) -> None:
     """Leave what is significant of means over squares of `side` pixels, and their share of the rest."""
     pixels, spectra = _take_significant(scores, side, rank, noise)
     rows, columns, bands = scores.shape
     coarse = np.zeros((-(-rows // 2), -(-columns // 2), bands), np.float32)
     if 2 * side < WIDEST_SQUARE and min(rows, columns) > 1:
-        pairs = scores[::2].copy()
-        pairs[: rows // 2] += scores[1::2]
-        coarse += pairs[:, ::2]
-        coarse[:, : columns // 2] += pairs[:, 1::2]
-        coarse /= 4
+        add_halved(scores, coarse)
         _shrink(coarse, 2 * side, shares, rank, noise)
-    blend_doubled(scores, coarse, shares.get(side, 0.0))
+    blend_doubled(scores, coarse, np.full((rows, columns), shares.get(side, 0), np.float32))
     scores[pixels] += spectra
 
 

@@ -11,10 +11,10 @@ from scipy import ndimage
 
 from .._grid import Window
 from .._run import Run
-from .arrays import filled, times
+from .arrays import filled
 from .filtering import filter_components
 from .model import Model
-from .residual import give_back
+from .residual import give_back, keep_totals
 
 
 class Cell(NamedTuple):
@@ -61,10 +61,11 @@ def solve(
 
     def finish(number: int) -> Parts:
         values, measured = separated[number].values, separated[number].measured
-        clean = times(filtered[number], model.components.synthesis)
-        clean += model.components.mean
+        clean = model.components.spectra(filtered[number])
         if not model.truncated:
-            give_back(clean, values, measured, inside, model.components, model.noise)
+            give_back(clean, values, measured, filtered[number], model.components, model.noise)
+            if model.noise.slopes is not None:
+                clean += keep_totals(clean[inside], values[inside], measured[inside])
         if strength < 1:
             clean += np.float32(1 - strength) * measured * (values - clean)
         return _in_units(clean, planes[number], separated[number], window, models[number], split)

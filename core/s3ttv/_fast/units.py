@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from scipy import ndimage, special
 
 from .._kernels.loading import blank_lone_marks, scale_and_mark
@@ -48,16 +49,11 @@ class Units:
         """
         rows, columns, bands = raw.shape
         values = np.empty(raw.shape, np.float32)
-        marks = np.zeros((rows + 2, columns + 2, bands), np.uint8)
-        flat_values, flat_marks = values.reshape(rows, -1), marks.reshape(rows + 2, -1)
+        marks = np.zeros((rows + 2 if self.stuck else 0, columns + 2, bands), np.uint8)
+        flat_values, flat_marks = values.reshape(rows, -1), marks.reshape(len(marks), (columns + 2) * bands)
         centre, factor = (np.tile(each.astype(raw.dtype), columns) for each in (self.centre, 1 / self.scale))
         stuck = np.array([*self.stuck, *[np.nan] * MOST_STUCK][:MOST_STUCK], raw.dtype)
-        for row in range(rows):
-            samples = raw[row].ravel().view()
-            samples.flags.writeable = False  # Writable arrays would need a compilation of their own.
-            scale_and_mark(
-                samples, centre, factor, WILD, stuck, flat_values[row], flat_marks[row + 1, bands:]
-            )
+        scale_and_mark(*_flat_rows(raw), centre, factor, WILD, stuck, flat_values, flat_marks)
         if self.fill is not None:
             values[blank_areas(raw, self.fill)] = np.nan
         absent = np.isnan(values)
@@ -75,6 +71,15 @@ class Units:
             image += self.centre.astype(dtype)
             may_overflow = np.max(np.abs(self.centre) + FARTHEST_RESULT * self.scale) > np.finfo(dtype).max
         return np.nan_to_num(image) if may_overflow else image
+
+
+def _flat_rows(raw: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return the memory that a cube spans, and the step between its rows. A window need not be copied."""
+    if not raw[0].flags.c_contiguous or raw.strides[0] < 0 or raw.strides[0] % raw.itemsize:
+        raw = raw.copy()
+    step = raw.strides[0] // raw.itemsize
+    # Writable arrays would need a compilation of their own.
+    return as_strided(raw, ((len(raw) - 1) * step + raw[0].size,), (raw.itemsize,), writeable=False), step
 
 
 def fit_units(windows: Sequence[np.ndarray], bad_bands: Sequence[int], impulses: bool) -> Units | None:

@@ -8,6 +8,7 @@ from .jit import kernel
 @kernel
 def scale_and_mark(
     raw: np.ndarray,
+    step: int,
     centre: np.ndarray,
     factor: np.ndarray,
     wild: float,
@@ -15,16 +16,26 @@ def scale_and_mark(
     values: np.ndarray,
     marks: np.ndarray,
 ) -> None:
-    """Write ``(raw - centre) * factor`` to `values`, or NaN beyond ±`wild`. All arrays are flat rows.
+    """Write ``(raw - centre) * factor`` to `values`, or NaN beyond ±`wild`.
 
-    A sample that equals one of three `stuck` values gets its number, from 1, in `marks`.
+    `raw` is flat, with a row at every `step`. The rest have their columns and bands flattened into one axis.
+    Unless `marks` is empty, it has a border of one pixel, and a sample that equals one of three `stuck`
+    values gets its number there, from 1.
     """
     first, second, third, limit = stuck[0], stuck[1], stuck[2], np.float32(wild)
-    for i in range(len(raw)):
-        sample = raw[i]
-        value = np.float32((sample - centre[i]) * factor[i])
-        values[i] = value if abs(value) < limit else np.float32(np.nan)
-        marks[i] = np.uint8(1 if sample == first else 2 if sample == second else 3 if sample == third else 0)
+    rows, width = values.shape
+    for y in range(rows):
+        row, target = raw[y * step :], values[y]
+        for x in range(width):
+            value = np.float32((row[x] - centre[x]) * factor[x])
+            target[x] = value if abs(value) < limit else np.float32(np.nan)
+        if len(marks):
+            kinds = marks[y + 1, (marks.shape[1] - width) // 2 :]
+            for x in range(width):
+                sample = row[x]
+                kinds[x] = np.uint8(
+                    1 if sample == first else 2 if sample == second else 3 if sample == third else 0
+                )
 
 
 @kernel

@@ -18,6 +18,7 @@ ONE_AS_BITS = int(np.float32(1).view(np.int32))
 @kernel
 def replace_outliers(
     values: np.ndarray,
+    centring: np.ndarray,
     pull: np.ndarray,
     state: np.ndarray,
     factors: np.ndarray,
@@ -28,10 +29,11 @@ def replace_outliers(
     """Replace outliers, and MISSING samples, by their mean given the rest of their pixel.
 
     The spectra's precision matrix is ``diag(diagonal[0]) - factors.T @ factors``, and `diagonal[1]` is the
-    inverse of its diagonal. `values`, `pull` and `state` are (pixels, bands), and all are changed. `pull`
-    comes in as ``(values - mean) @ precision``, and leaves as each sample's deviation from its prediction. A
-    sample is an outlier if its squared deviation exceeds ``max(limits[0] + limits[1] * level, limits[2])`` at
-    the level midway. Each round takes those within `share` of the worst.
+    inverse of its diagonal. `values`, `pull` and `state` are (pixels, bands), and all are changed. The
+    precision times a pixel's deviation from its mean is ``(values - centring[0]) * centring[1] - pull``, and
+    `pull` leaves as each sample's deviation from its prediction. A sample is an outlier if its squared
+    deviation exceeds ``max(limits[0] + limits[1] * level, limits[2])`` at the level midway. Each round takes
+    those within `share` of the worst.
     """
     bands, rank = values.shape[1], len(factors)
     work = np.empty((6, bands), np.float32)
@@ -47,7 +49,7 @@ def replace_outliers(
         flagged, count = np.uint8(GOOD), 0
         for band in range(bands):
             flagged |= state[pixel, band]
-            force[band] = pull[pixel, band]
+            force[band] = (values[pixel, band] - centring[0, band]) * centring[1, band] - pull[pixel, band]
             change[band] = 0
         for band in range(bands if flagged else 0):
             chosen[count] = band

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from .._fast import Parts
+from .._kernels.boxes import add_products
 from .planes import PlaneModel
 
 WIDEST_GAP = 4  # In pixels. `fill_missing` leaves wider holes, of whose content nothing is known.
@@ -58,8 +59,13 @@ def examine(
         pooled_spread = model.fast.noise.between_pixels.sum_spread(3)
         clustering = impulse_clustering(impulses, counts, model.fast.impulse_rate)
         stripes = model.fast.visible(stripes)
-    distance = np.maximum(warning_map(scores, counts, pooled_spread), clustering)[inside]
-    scores, counts = scores[inside], counts[inside]
+    energies, by_band = np.empty((2, *counts.shape), np.float32), np.zeros((2, scores.shape[2]), np.float32)
+    rows, columns = inside
+    add_products(
+        np.ascontiguousarray(scores), (rows.start, rows.stop, columns.start, columns.stop), energies, by_band
+    )
+    distance = np.maximum(warning_map(energies, counts, pooled_spread), clustering)[inside]
+    counts = counts[inside]
     return distance, Tally(
         samples=int(counts.sum()),
         striped=int(np.count_nonzero(stripes)),
@@ -67,19 +73,19 @@ def examine(
         clustered=int(impulses[inside][clustering[inside] > SUSPECT].sum()),
         pixels=int(np.count_nonzero(counts)),
         suspect=int(np.count_nonzero(distance > SUSPECT)),
-        power=_by_band(scores, scores),
-        likeness=(_by_band(scores[1:], scores[:-1]) + _by_band(scores[:, 1:], scores[:, :-1])) / 2,
+        power=by_band[0],
+        likeness=by_band[1] / 2,
         solver=parts.solver,
     )
 
 
-def warning_map(scores: np.ndarray, counts: np.ndarray, pooled_spread: float) -> np.ndarray:
-    """Return how far each pixel's residual `scores`, of which `counts` are valid, are from unit noise.
+def warning_map(energies: np.ndarray, counts: np.ndarray, pooled_spread: float) -> np.ndarray:
+    """Return how far each pixel's residuals, of which `counts` are valid, are from unit noise.
 
     It is the larger of two chi-squared tests, turned into standard deviations: of the pixel's own energy,
     and of the energy of its 3 x 3 sum, in which a faint shape adds up and noise only to `pooled_spread`.
     """
-    energy = np.maximum(_energy(scores), _energy(_with_neighbours(scores)) / pooled_spread**2)
+    energy = np.maximum(energies[0], energies[1] / pooled_spread**2)
     freedom = np.where(counts, counts, np.nan)
     variance = 2 / (9 * freedom)  # Wilson and Hilferty's: the cube root of a chi-squared is nearly normal.
     return np.maximum((np.cbrt(energy / freedom) - 1 + variance) / np.sqrt(variance), 0).astype(np.float32)
@@ -96,21 +102,3 @@ def impulse_clustering(impulses: np.ndarray, counts: np.ndarray, rate: float) ->
         (1 - found).clip(0, 1), 1 - chance
     )
     return np.where(found > chance, CLUSTER_SIDE * np.sqrt(2 * np.abs(divergence)), 0).astype(np.float32)
-
-
-def _with_neighbours(cube: np.ndarray) -> np.ndarray:
-    """Return the sums over 3 x 3 pixels. SciPy's filter is several times slower along these axes."""
-    for _ in range(2):
-        sums = cube.copy(order="K")
-        sums[1:] += cube[:-1]
-        sums[:-1] += cube[1:]
-        cube = sums.swapaxes(0, 1)
-    return cube
-
-
-def _energy(cube: np.ndarray) -> np.ndarray:
-    return np.einsum("ijk,ijk->ij", cube, cube)
-
-
-def _by_band(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.einsum("ijk,ijk->k", first, second)

@@ -43,7 +43,6 @@ def test_the_noisy_bands_of_indian_pines_show_their_fields():
         assert 1 - after < (1 - before) / 2
 
 
-@pytest.mark.xfail(reason="the components fit this cube badly, so little but weak stripes is removed")
 def test_no_halo_lines_the_edge_of_the_enmap_mosaic():
     cube, metadata = read("geo/enmap_potsdam_mosaic.tif")
     parts = s3ttv.restore(cube, nodata=metadata.nodata, bad_bands=metadata.bad_bands)
@@ -51,6 +50,8 @@ def test_no_halo_lines_the_edge_of_the_enmap_mosaic():
     edge = valid & ~ndimage.binary_erosion(valid, border_value=1)
     removed = cube - parts.image
     assert removed[edge].std() < 1.3 * removed[valid].std()
+    live = np.setdiff1d(np.arange(cube.shape[2]), metadata.bad_bands)
+    assert np.median(removed[valid].std(axis=0)[live] / np.array(parts.report.noise, float)[live]) > 0.4
 
 
 def test_the_confocal_stack_keeps_its_totals_and_beats_any_blur():

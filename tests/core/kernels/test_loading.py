@@ -7,13 +7,13 @@ from s3ttv._kernels.loading import blank_lone_marks, scale_and_mark
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_samples_are_scaled_and_marked(dtype):
     rng = np.random.default_rng(0)
-    raw = rng.choice([0, 1, 2.5, 7, 1e9, np.nan, -np.inf], 300).astype(dtype)
-    raw.flags.writeable = False
-    centre, factor = rng.uniform(0.5, 2, (2, 300)).astype(dtype)
-    values, marks = np.empty(300, np.float32), np.empty(300, np.uint8)
-    scale_and_mark(raw, centre, factor, 1e5, np.array([0, 1, np.nan], dtype), values, marks)
+    whole = rng.choice([0, 1, 2.5, 7, 1e9, np.nan, -np.inf], (3, 110)).astype(dtype)
+    whole.flags.writeable = False
+    raw, (centre, factor) = whole[:, :100], rng.uniform(0.5, 2, (2, 100)).astype(dtype)
+    values, marks = np.empty((3, 100), np.float32), np.zeros((5, 108), np.uint8)
+    scale_and_mark(whole.ravel(), 110, centre, factor, 1e5, np.array([0, 1, np.nan], dtype), values, marks)
     np.testing.assert_allclose(values, np.where(abs(raw) < 100, (raw - centre) * factor, np.nan), rtol=1e-6)
-    np.testing.assert_array_equal(marks, np.select([raw == 0, raw == 1], [1, 2]))
+    np.testing.assert_array_equal(marks, np.pad(np.select([raw == 0, raw == 1], [1, 2]), ((1, 1), (4, 4))))
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (5, 4, 3), (3, 9, 70)])

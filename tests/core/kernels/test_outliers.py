@@ -30,12 +30,14 @@ def test_replacements_are_conditional_means(bands):
         slow_replaced(*pair, precision, limit, bands) for pair in zip(spectra, state > 0, strict=True)
     ]
 
-    values, pull = spectra.astype(np.float32), (spectra @ precision).astype(np.float32)
+    values, centring = (spectra + 3).astype(np.float32), np.full((2, bands), [[3], [1]], np.float32)
+    pull = (spectra - spectra @ precision).astype(np.float32)
     limits = np.array([limit, 0 * limit, limit], np.float32)
     variances, vectors = np.linalg.eigh(np.eye(bands) - precision)
     rows = (vectors * np.sqrt(np.abs(variances))).T[-factors.shape[1] :].astype(np.float32, order="C")
     diagonal = np.array([np.ones(bands), 1 / np.diag(precision)], np.float32)
-    replace_outliers(values, pull, state, rows, diagonal, limits, 0.9999)
+    replace_outliers(values, centring, pull, state, rows, diagonal, limits, 0.9999)
+    values -= 3
     np.testing.assert_array_equal(state > 0, [bad for _, bad in expected])
     # The kernel stops within a fraction of the prediction's own standard deviation.
     np.testing.assert_allclose((values - [each for each, _ in expected]) / np.sqrt(diagonal[1]), 0, atol=0.4)
@@ -47,5 +49,6 @@ def test_the_limit_grows_with_the_level():
     values, state = np.array([[6, -6]], np.float32), np.zeros((1, 2), np.uint8)
     limits = np.array([[25, 25], [10, 10], [25, 25]], np.float32)
     factors, diagonal = np.zeros((1, 2), np.float32), np.ones((2, 2), np.float32)
-    replace_outliers(values, values.copy(), state, factors, diagonal, limits, 0.2)
+    centring = np.array([[0, 0], [1, 1]], np.float32)
+    replace_outliers(values, centring, 0 * values, state, factors, diagonal, limits, 0.2)
     assert state.tolist() == [[GOOD, OUTLIER]]

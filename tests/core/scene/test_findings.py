@@ -74,7 +74,8 @@ def test_removed_structure_gives_warnings(clean, options):
 def test_the_map_shows_a_faint_shape_and_not_the_noise():
     scores = np.random.default_rng(0).normal(size=(60, 60, 40)).astype(np.float32)
     scores[20:25, 20:25] += 0.7
-    flagged = warning_map(scores, np.full((60, 60), 40), pooled_spread=3) > SUSPECT
+    energies = np.square([scores, ndimage.convolve(scores, np.ones((3, 3, 1)), mode="constant")]).sum(axis=3)
+    flagged = warning_map(energies, np.full((60, 60), 40), pooled_spread=3) > SUSPECT
     assert flagged[21:24, 21:24].all()
     assert flagged.sum() == flagged[19:26, 19:26].sum()
 

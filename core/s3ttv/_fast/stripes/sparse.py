@@ -350,10 +350,10 @@ def _outliers(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each band's deviation from what the others predict, and which exceed `limits` or are `given`."""
     values, precision = spectra.reshape(-1, len(factors)).astype(np.float32), _precision(factors)
-    pull = values - values @ factors @ factors.T
+    pull, centring = values @ factors @ factors.T, np.full((2, len(factors)), [[0], [1]], np.float32)
     state = np.full(spectra.shape, OUTLIER * given, np.uint8).reshape(values.shape)
     diagonal = np.array([precision + np.square(factors).sum(axis=1), 1 / precision], np.float32)
     squares = np.zeros((3, len(factors)), np.float32)
     squares[2] = np.square(np.minimum(limits, 1e15))
-    replace_outliers(values, pull, state, np.ascontiguousarray(factors.T), diagonal, squares, 0.7)
+    replace_outliers(values, centring, pull, state, np.ascontiguousarray(factors.T), diagonal, squares, 0.7)
     return pull.reshape(spectra.shape), state.reshape(spectra.shape) == OUTLIER
