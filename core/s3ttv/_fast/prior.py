@@ -11,8 +11,8 @@ from .arrays import cosines
 WEIGHT = 1.62  # The prior's weight for one image, in noise levels.
 GROWTH = 0.13  # It grows with the components to this power, as the singular values of their noise do.
 TILINGS = 3  # Shifted diagonally, so that no block edge shows.
-PENALTY = 0.16  # ADMM's. A small one makes the most of few iterations.
-ITERATIONS = 2  # The estimate only guides the Wiener filter, and twice as many gain under 0.05 dB.
+PENALTY = 0.22  # ADMM's. A small one makes the most of few iterations.
+ITERATIONS = 3  # The estimate only guides the Wiener filter, and twice as many gain under 0.05 dB.
 BALANCE = 0.1  # Gradients are divided by their signal's variance to this power, so that none drowns the rest.
 NOISE_SHARE = 0.9  # Of the unit noise, taken from an eigenvalue to give that variance: all could leave zero.
 

@@ -50,8 +50,9 @@ def give_back(
     # Scenes are mixtures of scales: a pixel that is far out in the components is so in the hidden ones too.
     # The share kept is a Wiener gain, whose signal-to-noise ratio grows by that factor.
     scale = np.maximum(np.square(images) @ (1 / (components.variances * rank)), 1)
-    usual = max(KEPT * share, LEAST_KEPT)
-    _shrink(scores, 1, {1: usual * scale / (1 - usual + usual * scale), SMOOTH_SQUARE: share}, rank, noise)
+    usual = KEPT * share
+    kept = np.maximum(usual * scale / (1 - usual + usual * scale), LEAST_KEPT)
+    _shrink(scores, 1, {1: kept, SMOOTH_SQUARE: share}, rank, noise)
     add_scores(scores, line, clean)
 
 

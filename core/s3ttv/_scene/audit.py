@@ -59,7 +59,7 @@ def examine(
         pooled_spread = model.fast.noise.between_pixels.sum_spread(3)
         clustering = impulse_clustering(impulses, counts, model.fast.impulse_rate)
         stripes = model.fast.visible(stripes)
-    energies, by_band = np.empty((2, *counts.shape), np.float32), np.zeros((2, scores.shape[2]), np.float32)
+    energies, by_band = np.empty((2, *counts.shape), np.float32), np.zeros((2, residual.shape[2]), np.float32)
     rows, columns = inside
     add_products(
         np.ascontiguousarray(scores), (rows.start, rows.stop, columns.start, columns.stop), energies, by_band

@@ -26,7 +26,7 @@ from .base import CODEC_THREADS, Write
 try:
     from isal.isal_zlib import compress
 except ImportError:  # QGIS may run in an environment that an earlier release set up.
-    from zlib import compress  # type: ignore[assignment]
+    from zlib import compress
 
 LISTS = ("TileOffsets", "TileByteCounts")
 LEVEL = 1  # Measured values compress little better at higher ones, which are much slower.
