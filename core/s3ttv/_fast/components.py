@@ -139,18 +139,22 @@ def sparsest(principal: Components, sample: Sample, noise: Noise) -> Components:
     )
 
     def risk(components: Components) -> tuple[float, float]:
-        """Return Stein's unbiased estimate of the error in the components, and their signal's power."""
+        """Return Stein's unbiased estimate of the error in the components, and their noise's power."""
         variance = components.noise_variance(components.project(blocks.means[some]), noise)
         variance = colour if variance is None else variance[:, None] * colour
         power = np.square(times(coefficients, components.analysis))
         limit = SHRINKAGE**2 * variance
-        errors = np.where(power > limit, limit + variance, power - variance), power - variance
-        return float(errors[0].mean(axis=(0, 1)).sum()), float(errors[1].mean(axis=(0, 1), dtype=float).sum())
+        errors = np.where(power > limit, limit + variance, power - variance)
+        return float(errors.mean(axis=(0, 1)).sum()), float(np.mean(variance)) * components.rank
 
     (rotated, held), (apart, total) = risk(principal), risk(alone)
+    outside = (
+        coefficients - times(times(coefficients, principal.analysis), principal.synthesis)
+    ) / noise.levels
     # What the components do not hold is an error too: it is how one channel's spots come to haunt another.
     # It counts for one direction, since its sum over many would mostly be the error of the noise levels.
-    lost = max(total - held, 0) / (bands - principal.rank) if principal.rank < bands else 0
+    signal = np.square(outside).mean() * bands - (total - held)
+    lost = max(signal, 0) / (bands - principal.rank) if principal.rank < bands else 0
     return principal if bands > 1 and rotated + lost < ROTATION_WORTH * apart else alone
 
 

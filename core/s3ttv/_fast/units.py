@@ -137,37 +137,39 @@ def _with_stuck_values(units: Units, windows: Sequence[np.ndarray]) -> Units:
     """Add the values that pile up in the histogram, and that fall anywhere in the scene."""
     picked = lattice(windows, COUNTED_SAMPLES / len(units.live))
     values, counts = np.unique(picked[~np.isnan(picked)], return_counts=True)
-    stuck: list[float] = []
-    rate = 0.0
+    piles: list[int] = []
     for index in np.argsort(-counts, kind="stable")[: 8 * MOST_STUCK if counts.size else 0]:
         if not 10 + PILE_UP < counts[index] < LARGEST_SHARE * counts.sum():
             continue
         near = np.abs(values / 2 - values[index] / 2) < np.median(units.scale) / 2
         near[max(index - 1, 0) : index + 2] = True
-        rivals = np.where(np.isin(values, [*stuck, values[index]]), 0, counts)[near]
-        if counts[index] > 10 + PILE_UP * rivals.max() and _falls_anywhere(values[index], units, windows[0]):
-            stuck.append(float(values[index]))
-            rate += counts[index] / counts.sum()
-        if len(stuck) == MOST_STUCK:
-            break
-    return replace(units, stuck=tuple(stuck), stuck_rate=float(rate))
+        near[[*piles, index]] = False
+        if counts[index] > 10 + PILE_UP * counts[near].max(initial=0):
+            piles.append(index)
+    stuck = np.array(piles)[_fall_anywhere(values[piles], units, windows[0])][:MOST_STUCK] if piles else []
+    return replace(
+        units,
+        stuck=tuple(values[stuck].tolist()),
+        stuck_rate=float(counts[stuck].sum() / max(counts.sum(), 1)),
+    )
 
 
-def _falls_anywhere(value: float, units: Units, raw: np.ndarray) -> bool:
+def _fall_anywhere(values: np.ndarray, units: Units, raw: np.ndarray) -> list[bool]:
     """Tell impulses from saturation, clipping and whole numbers, which go with their neighbours' values."""
     some = slice(None, None, max(1, raw.size // COUNTED_SAMPLES))
     raw = raw[..., some]
-    hit = raw == value
+    # All are left out together, or the salt would make the pepper look ordinary.
+    known = ~np.isnan(raw) & ~np.isin(raw, values)
     with np.errstate(over="ignore"):
         scaled = np.clip((raw - units.centre[some]) / units.scale[some], -WILD, WILD).astype(np.float32)
-    ground = neighbours_median(np.where(hit, np.nan, scaled))
-    known = ~np.isnan(raw) & ~hit
-    if not hit.any() or not known.any():
-        return False
+    ground = neighbours_median(np.where(known, scaled, np.nan))
     step = np.abs(scaled - ground)
     usual = spread(np.where(known, step, np.nan).reshape(-1, raw.shape[2]), 0.9)
     ground -= np.where(known, ground, 0).sum(axis=(0, 1)) / np.maximum(known.sum(axis=(0, 1)), 1)
-    independent = abs(ground[hit].mean()) < ground[known].std() * (0.25 + 4 / np.sqrt(hit.sum()))
-    touching = max((hit[1:] & hit[:-1]).sum(), (hit[:, 1:] & hit[:, :-1]).sum()) / hit.sum()
-    far = np.mean((step > 3 * usual)[hit])
-    return bool(independent and touching < 0.5 and far > 0.03 and (usual > 0).any())
+
+    def falls(hit: np.ndarray) -> bool:
+        independent = abs(ground[hit].mean()) < ground[known].std() * (0.25 + 4 / np.sqrt(hit.sum()))
+        touching = max((hit[1:] & hit[:-1]).sum(), (hit[:, 1:] & hit[:, :-1]).sum()) / hit.sum()
+        return bool(independent and touching < 0.5 and np.mean((step > 3 * usual)[hit]) > 0.03)
+
+    return [bool((usual > 0).any() and hit.any()) and falls(hit) for hit in (raw == each for each in values)]

@@ -111,3 +111,30 @@ def test_a_road_of_a_spectrum_that_nothing_else_has_keeps_its_colour_among_strip
     assert (
         np.abs(wrong[[0, 2, 3]]).max() < 0.03
     )  # Band 1 has a stripe there, which cannot be told from the road.
+
+
+def test_an_unusual_pixel_keeps_more_of_what_hides_under_the_noise():
+    rng = np.random.default_rng(0)
+    axes = np.linalg.qr(rng.standard_normal((64, 64)))[0]
+    images, rare = np.zeros((80, 80, 64)), np.s_[5::10, 5::10]
+    images[..., :20] = 10 * rng.standard_normal((80, 80, 20))
+    images[rare] *= 3
+    hidden = rng.standard_normal((80, 80, 44))
+    images[..., 20:] = hidden
+    kept = np.mean((s3ttv.denoise(images @ axes) @ axes.T)[..., 20:] * hidden, axis=2)
+    assert kept[rare].mean() > 1.8 * np.median(kept)
+
+
+def test_bright_photon_counts_lose_their_noise_where_only_some_bands_are_dark():
+    rng = np.random.default_rng(0)
+    land = np.clip(20 * ndimage.gaussian_filter(rng.standard_normal((80, 80, 1)), (4, 4, 0)) + 0.5, 0, 1)
+    clean = 2e4 * (land * np.geomspace(0.1, 1, 40) + (1 - land) * np.geomspace(1, 0.002, 40))
+    noisy = rng.poisson(clean)
+    assert error(s3ttv.denoise(noisy), clean) < 0.2 * error(noisy, clean)
+
+
+def test_pepper_is_recognised_beside_salt_and_stripes():
+    clean = clean_scene(10, 160, 160)
+    clean = 0.1 + 0.3 * (clean - clean.min()) / np.ptp(clean)
+    noisy = s3ttv.simulate(clean, sigma=0.1, impulse_rate=0.05, stripe_rate=0.05, value_range=(0, 1))
+    assert np.mean(s3ttv.restore(noisy).sparse[noisy == 0] != 0) > 0.95

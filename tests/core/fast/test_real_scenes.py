@@ -12,11 +12,15 @@ def read(name):
         return np.moveaxis(np.asarray(raster.data), raster.channel_axis, 2), raster.metadata
 
 
-def rx_area(cube, targets):
-    """Return the area under the ROC curve of the RX anomaly detector."""
+def rx(cube):
+    """Return the scores of the RX anomaly detector."""
     spectra = cube.reshape(-1, cube.shape[2]) - cube.mean(axis=(0, 1), dtype=float)
-    scores = np.sum(spectra @ np.linalg.pinv(np.cov(spectra.T)) * spectra, axis=1)
-    found = targets.ravel() > 0
+    return np.sum(spectra @ np.linalg.pinv(np.cov(spectra.T)) * spectra, axis=1)
+
+
+def rx_area(cube, targets):
+    """Return the area under its ROC curve."""
+    scores, found = rx(cube), targets.ravel() > 0
     return stats.mannwhitneyu(scores[found], scores[~found]).statistic / found.sum() / (~found).sum()
 
 
@@ -31,6 +35,16 @@ def test_urban_loses_its_stripes_and_keeps_its_targets():
 
     for band in (126, 127, 164):
         assert worst_column(image, band) < worst_column(cube, band) / 3
+
+
+def test_what_is_left_of_slanted_stripes_does_not_outshine_real_anomalies():
+    scene = io.loadmat(real_file("noisy/abu-urban-2.mat"))
+    found = scene["map"].ravel() > 0
+    before, after = (
+        np.mean(scores[found] > np.quantile(scores[~found], 0.99))
+        for scores in map(rx, (scene["data"], s3ttv.denoise(scene["data"])))
+    )
+    assert after > before - 0.05
 
 
 def test_the_noisy_bands_of_indian_pines_show_their_fields():
