@@ -14,7 +14,8 @@ ENDLESS = "--method reference --regularizer sstv --sigma 0.03 --tolerance 0 --ma
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
-def test_signal_stops_the_work_and_leaves_nothing(scene, contents, name):
+def test_signal_stops_the_work_and_leaves_nothing(scene, cli, contents, name):
+    assert cli(f"denoise in.tif out.tif {ENDLESS} --max-iterations 2").status == 0  # Compiling prints a line.
     Path("out.tif").write_text("An earlier output.")
     before = contents()
     line = f"-m s3ttv denoise in.tif out.tif --overwrite --save-stripes t.bsq --report r.json {ENDLESS}"
@@ -27,7 +28,7 @@ def test_signal_stops_the_work_and_leaves_nothing(scene, contents, name):
     try:
         while process.poll() is None and not list(Path().glob(".*/new/out.tif")):
             time.sleep(0.05)
-        time.sleep(1)
+        time.sleep(0.3)
         for _ in range(2):
             process.send_signal(getattr(signal, name))
             time.sleep(0.001)
@@ -43,9 +44,11 @@ def test_signal_stops_the_work_and_leaves_nothing(scene, contents, name):
 # A step is anything that opens, makes, moves or removes a file. Forking saves the start-up each time.
 KILL_AT_EVERY_STEP = """
 import itertools, os, shutil, signal, sys
-import numpy, rasterio, s3ttv
+import numpy, psutil, rasterio, s3ttv._cli.commands.denoise
 from s3ttv._cli import main
+from s3ttv.files._formats import envi, geotiff, npy, tiff
 
+# Writing a GeoTIFF here would start threads of GDAL, for which a fork would wait for ever.
 s3ttv.denoise(numpy.load("start/in.npy"))
 for step in itertools.count():
     shutil.copytree("start", str(step))
