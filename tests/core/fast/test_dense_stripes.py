@@ -1,5 +1,7 @@
 """Stripes on most lines of a single band, and lines that belong to the scene."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -24,11 +26,14 @@ PATTERNS = {
 }
 
 
+@cache
+def without_stripes():
+    return s3ttv.denoise(NOISY)
+
+
 def left_of(pattern, image):
     """Return the share of the stripes that is left. What they have in common with a slope cannot be known."""
-    left, added = (
-        each - ndimage.gaussian_filter(each, 1.5) for each in (image - s3ttv.denoise(NOISY), pattern)
-    )
+    left, added = (each - ndimage.gaussian_filter(each, 1.5) for each in (image - without_stripes(), pattern))
     return np.std(left) / np.std(added)
 
 

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -74,11 +76,17 @@ def mixed(*shape):
     return s3ttv.simulate(clean_scene(*shape), sigma=SIGMA, impulse_rate=0.03, stripe_rate=0.05, seed=0)
 
 
+@cache
+def mixed_and_denoised(bands):
+    cube = mixed(bands).astype(float)
+    return cube, s3ttv.denoise(cube)
+
+
 @pytest.mark.parametrize("bands", [1, 3, 64])
 @pytest.mark.parametrize(("factor", "offset"), [(1e30, 0), (1e-25, 0), (8000, 5000), (-1, 0)])
 def test_other_units_give_the_same_result_in_those_units(bands, factor, offset):
-    cube = mixed(bands).astype(float)
-    assert error((s3ttv.denoise(cube * factor + offset) - offset) / factor, s3ttv.denoise(cube)) < SIGMA / 100
+    cube, denoised = mixed_and_denoised(bands)
+    assert error((s3ttv.denoise(cube * factor + offset) - offset) / factor, denoised) < SIGMA / 100
 
 
 @pytest.mark.parametrize("shape", [(1,), (3,), (64,), (64, 260, 420)])

@@ -23,14 +23,21 @@ def cube():
     return np.arange(1, 6 * 7 * 3 + 1, dtype=np.int16).reshape(6, 7, 3) * 3
 
 
-@pytest.fixture
-def scene():
+@pytest.fixture(scope="session")
+def read_only_scene():
     """Two materials in 12 bands, with noise of 20."""
     rng = np.random.default_rng(0)
     rows, columns = np.mgrid[:40, :48]
     share = ((rows // 10 + columns // 12) % 2)[..., None]
     clean = share * np.linspace(500, 900, 12) + (1 - share) * np.linspace(1200, 700, 12)
-    return (clean + rng.normal(0, 20, clean.shape)).astype(np.float32)
+    noisy = (clean + rng.normal(0, 20, clean.shape)).astype(np.float32)
+    noisy.flags.writeable = False
+    return noisy
+
+
+@pytest.fixture
+def scene(read_only_scene):
+    return read_only_scene.copy()
 
 
 @pytest.fixture

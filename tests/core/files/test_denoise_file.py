@@ -151,14 +151,21 @@ def test_a_stack_keeps_its_axes(scene):
         assert (tiff.series[0].axes, tiff.series[0].shape) == ("TYX", (2, 40, 48))
 
 
+@pytest.fixture(scope="module")
+def large_and_denoised(read_only_scene):
+    large = np.tile(read_only_scene, (8, 7, 1))
+    large += np.random.default_rng(1).normal(0, 20, large.shape).astype("f4")
+    return large, s3ttv.denoise(large, stripes="none")
+
+
 @pytest.mark.parametrize("output", ["b.tif", "b.bil", "b.zarr"])
-def test_a_scene_larger_than_the_budget(load, scene, output):
+def test_a_scene_larger_than_the_budget(load, large_and_denoised, output):
     if output == "b.zarr":
         pytest.importorskip("zarr")
-    large = np.tile(scene, (8, 7, 1)) + np.random.default_rng(1).normal(0, 20, (320, 336, 12)).astype("f4")
+    large, expected = large_and_denoised
     write_raster("a.tif", large)
     denoise_file("a.tif", output, max_memory=16, stripes="none")
-    assert np.std(load(output)[0] - s3ttv.denoise(large, stripes="none")) < 2
+    assert np.std(load(output)[0] - expected) < 2
 
 
 def test_cancelling_leaves_nothing(scene):

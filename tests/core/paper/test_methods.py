@@ -31,6 +31,11 @@ def noisy(clean):
     return s3ttv.simulate(clean, value_range=(0, 1), **LEVELS)
 
 
+@pytest.fixture(scope="module")
+def denoised(noisy):
+    return s3ttv.denoise(noisy, **KNOWN)
+
+
 def gain(clean, noisy, result):
     return 20 * np.log10(np.linalg.norm(noisy - clean) / np.linalg.norm(result - clean))
 
@@ -175,16 +180,16 @@ def test_only_periodic_edges_wrap():
     assert objective(edges="periodic") == pytest.approx(2 * objective(), rel=0.05)
 
 
-def test_horizontal_stripes(noisy):
+def test_horizontal_stripes(noisy, denoised):
     turned = s3ttv.denoise(noisy.transpose(1, 0, 2), stripes="horizontal", **KNOWN)
-    assert_allclose(turned.transpose(1, 0, 2), s3ttv.denoise(noisy, **KNOWN), atol=1e-3)
+    assert_allclose(turned.transpose(1, 0, 2), denoised, atol=1e-3)
 
 
 @pytest.mark.parametrize("scale", [1e-20, 1e4, 1e30])
-def test_radii_are_in_the_units_of_the_data(noisy, scale):
+def test_radii_are_in_the_units_of_the_data(noisy, denoised, scale):
     options = KNOWN | {"sigma": 0.05 * scale, "value_range": (scale, 2 * scale)}
     result = s3ttv.denoise((noisy + 1) * np.float32(scale), **options)
-    assert_allclose(result / scale - 1, s3ttv.denoise(noisy, **KNOWN), atol=1e-3)
+    assert_allclose(result / scale - 1, denoised, atol=1e-3)
 
 
 @pytest.mark.parametrize("options", [KNOWN, {"method": "full"}], ids=["known", "blind"])

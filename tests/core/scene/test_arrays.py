@@ -17,13 +17,19 @@ def test_denoise_is_the_image_of_restore(noisy, expected):
     np.testing.assert_array_equal(s3ttv.denoise(noisy), expected.image)
 
 
-@pytest.mark.parametrize("dtype", ["u1", "i2", ">u2", "i4", "u8", "f2", ">f4", "f8", np.longdouble])
-def test_any_type_gives_floats_in_the_same_units(noisy, dtype):
+@pytest.fixture(scope="module")
+def counts_and_denoised(noisy):
     counts = np.clip(150 * noisy + 60, 0, 255).round()
+    return counts, s3ttv.denoise(counts)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i2", ">u2", "i4", "u8", "f2", ">f4", "f8", np.longdouble])
+def test_any_type_gives_floats_in_the_same_units(counts_and_denoised, dtype):
+    counts, denoised = counts_and_denoised
     parts = s3ttv.restore(counts.astype(dtype))
     wide = np.dtype(dtype).kind == "f" and np.dtype(dtype).itemsize > 4
     assert parts.image.dtype == (np.float64 if wide else np.float32)
-    assert np.abs(parts.image - s3ttv.denoise(counts)).mean() < 0.05
+    assert np.abs(parts.image - denoised).mean() < 0.05
     np.testing.assert_allclose(parts.image + parts.stripes + parts.sparse + parts.residual, counts, atol=1e-3)
 
 
@@ -49,12 +55,18 @@ def test_any_channel_axis(noisy, expected, axis):
     np.testing.assert_array_equal(parts.warning_map, expected.warning_map)
 
 
-@pytest.mark.parametrize("axis", range(5))
-def test_leading_axes_go_plane_by_plane(noisy, expected, axis):
+@pytest.fixture(scope="module")
+def other_and_denoised(noisy):
     other = 2 * noisy[::-1]
+    return other, s3ttv.denoise(other)
+
+
+@pytest.mark.parametrize("axis", range(5))
+def test_leading_axes_go_plane_by_plane(noisy, expected, other_and_denoised, axis):
+    other, denoised = other_and_denoised
     parts = s3ttv.restore(np.moveaxis(np.array([[other], [noisy]]), 4, axis), channel_axis=axis)
     image = np.moveaxis(parts.image, axis, 4)
-    np.testing.assert_array_equal(image[0, 0], s3ttv.denoise(other))
+    np.testing.assert_array_equal(image[0, 0], denoised)
     np.testing.assert_array_equal(image[1, 0], expected.image)
     np.testing.assert_array_equal(parts.warning_map[1, 0], expected.warning_map)
     assert parts.report.planes[1].noise == expected.report.noise
