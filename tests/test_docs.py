@@ -7,15 +7,18 @@ import shlex
 import subprocess
 import sys
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import s3ttv
 from s3ttv._cli import main
+from s3ttv._cli.commands import demo
 from s3ttv.files import Metadata, write_raster
 
 ROOT = Path(__file__).parents[1]
+SHAPE = 48, 56, 24
 PAGES = {
     path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 }
@@ -23,7 +26,7 @@ BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def write_scene(path):
-    scene = s3ttv.demo_scene(shape=(48, 56, 24))
+    scene = s3ttv.demo_scene(shape=SHAPE)
     metadata = Metadata(
         crs="EPSG:32633",
         geotransform=(380_000.0, 30.0, 0.0, 5_820_000.0, 0.0, -30.0),
@@ -39,6 +42,8 @@ def write_scene(path):
 def test_examples_run(page, tmp_path, monkeypatch):
     """A page's blocks run in order, in a folder that at first holds only `scene.tif`."""
     monkeypatch.chdir(tmp_path)
+    # The commands pass the demo's scene on from one to the next. tests/core/cli has it in its full size.
+    monkeypatch.setattr(demo, "demo_scene", partial(s3ttv.demo_scene, shape=SHAPE))
     write_scene("scene.tif")
     names = {}
     for language, code in BLOCK.findall(PAGES[page]):

@@ -32,7 +32,7 @@ def test_cluster_gives_one_machines_result_though_a_worker_is_killed(scene, cli,
                     return
                 psutil.Process().kill()
 
-    np.save("in.npy", s3ttv.simulate(s3ttv.demo_scene(shape=(200, 200, 48)).cube))
+    np.save("in.npy", s3ttv.simulate(s3ttv.demo_scene(shape=(120, 160, 48)).cube))
     assert cli("denoise in.npy here.npy --max-memory 16").status == 0
     with local_cluster(2) as workers, distributed.Client(workers, set_as_default=False) as client:
         client.register_plugin(KillOnce())

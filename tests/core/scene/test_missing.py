@@ -62,6 +62,7 @@ def test_a_masked_array_comes_back_as_one(noisy, holes, with_nan):
 @pytest.mark.parametrize("axis", [0, 1, 3])
 @pytest.mark.parametrize("kind", ["rows and columns", "pixels", "samples"])
 def test_masks_of_every_shape(noisy, holes, axis, kind):
+    noisy, holes = noisy[:18, 22:44, ::3], holes[:18, 22:44, ::3]
     stack = np.array([noisy, noisy])
     masks = np.array([holes, holes[::-1]])
     mask, full = {

@@ -16,7 +16,7 @@ METHODS = [{}, {"method": "full", "max_iterations": 5}]
 @pytest.fixture(scope="module")
 def wide():
     """Three cells, whatever the budget."""
-    return s3ttv.simulate(s3ttv.demo_scene(shape=(30, 600, 20)).cube, case=7)
+    return s3ttv.simulate(s3ttv.demo_scene(shape=(16, 520, 20)).cube, case=7)
 
 
 @pytest.mark.parametrize("options", METHODS)

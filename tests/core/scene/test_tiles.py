@@ -122,7 +122,8 @@ def test_an_executor_gives_the_same_parts(large, tiled, assert_same, pool):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_tiles_are_restored_within_the_budget(large, dtype):
-    cube = Stored(np.tile(large, (3, 2, 1)).astype(dtype))
+    rows = 1360 // np.dtype(dtype).itemsize  # Just more than the budget, in either type.
+    cube = Stored(np.tile(large, (3, 2, 1))[:rows].astype(dtype))
     out = {"image": Stored(np.empty(cube.shape, dtype))}
     model = s3ttv.fit(cube, max_memory=16)
     s3ttv.restore(cube, model=model, window=np.s_[:9, :9], max_memory=16)  # Compiling must not count.
