@@ -4,6 +4,9 @@ With S3TTV_PYTHON set, the tests use that Python and skip the download.
 """
 
 import os
+import shlex
+import sys
+from copy import copy
 from types import SimpleNamespace
 
 import pytest
@@ -53,6 +56,18 @@ def unready(profile, tmp_path):
 def relay(profile):
     with profile.relay() as variables:
         yield variables
+
+
+@pytest.fixture(scope="session")
+def relayed(profile, relay, tmp_path_factory):
+    """Return the profile with the relay for its Python, for more runs through qgis_process."""
+    python = tmp_path_factory.mktemp("relay") / "python"
+    command = shlex.join([sys.executable, "-S", str(harness.INSIDE / "relay.py")])
+    python.write_text(f'#!/bin/sh\nexec {command} "$2"\n')  # The job follows the worker's path.
+    python.chmod(0o755)
+    relayed = copy(profile)
+    relayed.variables = profile.variables | relay | {"S3TTV_PYTHON": str(python)}
+    return relayed
 
 
 @pytest.fixture(scope="session")

@@ -16,6 +16,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from s3ttv._cli import main
+
 BUILD = Path(__file__).resolve().parents[2] / "qgis_plugin" / "build.py"
 STORED = Path(__file__).parent / "stored"  # Written by the first release. Never make them anew.
 INSIDE = Path(__file__).parent / "inside"
@@ -80,7 +82,7 @@ def build_zip(path, *arguments):
 
 
 def command_line(*arguments):
-    subprocess.run([sys.executable, "-m", "s3ttv", *map(str, arguments)], check=True, capture_output=True)
+    assert main([*map(str, arguments)]) == 0
 
 
 class Profile:

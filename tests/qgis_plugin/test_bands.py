@@ -14,14 +14,14 @@ def band_files(folder, cube, count):
     return [scenes.write(folder / f"b{band + 1}.tif", cube[..., [band]]) for band in range(count)]
 
 
-def test_result_is_that_of_the_stacked_file(profile, scene, tmp_path):
+def test_result_is_that_of_the_stacked_file(relayed, scene, tmp_path):
     paths = [tmp_path / f"Bände & <{scenes.BANDS - band}>.tif" for band in range(scenes.BANDS)]
     with open_raster(scene.path) as raster:
         for band, path in enumerate(paths):
             single = raster.subset(bands=[band])
             write_raster(path, single.data, metadata=single.metadata)
     outputs = {"OUTPUT": tmp_path / "out.tif", "OUTPUT_REPORT": tmp_path / "report.html"}
-    results = profile.run("s3ttv:denoisebands", INPUTS=paths, **outputs)
+    results = relayed.run("s3ttv:denoisebands", INPUTS=paths, **outputs)
     np.testing.assert_array_equal(scenes.pixels(results["OUTPUT"]), scenes.pixels(scene.expected))
     names = tuple(path.stem for path in paths)
     assert scenes.description(results["OUTPUT"]) == scenes.description(scene.expected) | {"names": names}

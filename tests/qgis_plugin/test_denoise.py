@@ -64,8 +64,8 @@ def test_commands_in_the_manual(profile, scene, tmp_path, monkeypatch):
     assert scenes.pixels("bands.tif").shape == (scenes.ROWS, scenes.COLUMNS, 3)
 
 
-def test_bands_and_envi_output_from_the_shell(profile, scene, tmp_path):
-    profile.run(
+def test_bands_and_envi_output_from_the_shell(relayed, scene, tmp_path):
+    relayed.run(
         "s3ttv:denoise", INPUT=scene.path, OUTPUT=tmp_path / "a.bsq", BANDS="2,3,5,8,13", METHOD="fast"
     )
     with open_raster(tmp_path / "a.bsq") as raster:
@@ -86,19 +86,19 @@ def run_model(profile, model, path, transform, folder):
     return folder / "denoised.tif"
 
 
-def test_example_model_keeps_the_grid_and_all_of_an_envi_header(profile, scene, tmp_path):
+def test_example_model_keeps_the_grid_and_all_of_an_envi_header(relayed, scene, tmp_path):
     with open_raster(scene.path) as raster:
         write_raster(tmp_path / "in.bsq", raster.data, metadata=replace(raster.metadata, bad_bands=(7,)))
-    model = profile.plugin / "models" / "clip_denoise_ndvi.model3"
-    with open_raster(run_model(profile, model, tmp_path / "in.bsq", scenes.ROTATED, tmp_path)) as clean:
+    model = relayed.plugin / "models" / "clip_denoise_ndvi.model3"
+    with open_raster(run_model(relayed, model, tmp_path / "in.bsq", scenes.ROTATED, tmp_path)) as clean:
         assert clean.metadata.fwhm == (10.5,) * scenes.BANDS
         assert clean.metadata.wavelengths == tuple(scenes.WAVELENGTHS)
         assert clean.metadata.bad_bands == (7,)
         assert clean.metadata.geotransform[1:3] == pytest.approx(scenes.ROTATED.to_gdal()[1:3])
 
 
-def test_model_that_the_first_release_saved(profile, scene, tmp_path):
+def test_model_that_the_first_release_saved(relayed, scene, tmp_path):
     path = scenes.write(tmp_path / "scène 2.tif", scene.cube, nodata=scenes.NODATA)
-    clean = run_model(profile, harness.STORED / "model-1.model3", path, scenes.NORTH_UP, tmp_path)
+    clean = run_model(relayed, harness.STORED / "model-1.model3", path, scenes.NORTH_UP, tmp_path)
     expected = s3ttv.denoise(scene.cube[8:30, 14:40], nodata=scenes.NODATA)
     np.testing.assert_allclose(scenes.pixels(clean), expected, atol=0.5)

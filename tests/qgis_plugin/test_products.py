@@ -68,11 +68,11 @@ def test_swath_takes_no_extent(qgis, tmp_path):
     assert "control points" in qgis.refusal("s3ttv:denoise", **given, OUTPUT=tmp_path / "out.tif")
 
 
-def test_folder_of_bands_from_the_shell_and_none_of_them_is_replaced(profile, qgis, tmp_path):
+def test_folder_of_bands_from_the_shell_and_none_of_them_is_replaced(relayed, qgis, tmp_path):
     products.landsat(tmp_path)
     band = next(tmp_path.glob("*B3.TIF"))
     assert "overwrite the input" in qgis.refusal("s3ttv:addnoise", INPUT=tmp_path, OUTPUT=band)
-    profile.run("s3ttv:denoise", INPUT=tmp_path, OUTPUT=tmp_path / "out.tif")
+    relayed.run("s3ttv:denoise", INPUT=tmp_path, OUTPUT=tmp_path / "out.tif")
     assert_is_the_cores(tmp_path / "out.tif", tmp_path)
 
 

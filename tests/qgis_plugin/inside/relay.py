@@ -2,7 +2,7 @@
 
 `serve` does the imports once. Started in place of worker/main.py, this file has that process fork, and the
 fork runs the real worker with this one's job, variables and output. Killing a relay does not stop its fork,
-so the tests of cancelling, and those through qgis_process, start the worker as users do.
+so the tests of cancelling, and some through qgis_process, start the worker as users do.
 """
 
 import json
@@ -14,6 +14,7 @@ LONGEST_REQUEST = 1 << 17
 
 
 def serve(plugin, listener):
+    import gc
     import tempfile
     import traceback
 
@@ -23,8 +24,12 @@ def serve(plugin, listener):
 
     import s3ttv.figures
 
+    # Not HDF5's readers: that library reads a job's variables only when it is loaded.
+    from s3ttv.files._formats import envi, gdal, geotiff, tiff  # noqa: F401
+
     # Loads the kernels. A fork has no other threads, so none must be started here.
     s3ttv.restore(s3ttv.simulate(s3ttv.demo_scene(shape=(48, 56, 20)).cube), num_threads=1)
+    gc.freeze()  # Or a fork's collector would copy every page that holds an object.
     while True:
         with listener.accept()[0] as connection:
             request, (output,), *_ = socket.recv_fds(connection, LONGEST_REQUEST, 1)
