@@ -48,9 +48,12 @@ class Job:
 
 def restore_tile(job: Job, buffers: Buffers, run: Run) -> Iterator[Tallies]:
     """Fill `buffers`, and yield as each cell is done."""
-    alone = len(job.tile.cells) == 1
-    inner = run if alone else run.serial()
-    return run.each(lambda cell: _restore_cell(job, cell, buffers, inner), job.tile.cells)
+    cells, inner = job.tile.cells, run.serial()
+    # A cell that is left over would keep one thread busy and the rest waiting, so they share its work.
+    apart = len(cells) - ((len(cells) - 1) % run.threads == 0)
+    yield from run.each(lambda cell: _restore_cell(job, cell, buffers, inner), cells[:apart])
+    for cell in cells[apart:]:
+        yield _restore_cell(job, cell, buffers, run)
 
 
 def restore_elsewhere(job: Job, names: Collection[str]) -> tuple[Buffers, list[Tallies]]:

@@ -30,6 +30,7 @@ except ImportError:  # QGIS may run in an environment that an earlier release se
 
 LISTS = ("TileOffsets", "TileByteCounts")
 LEVEL = 1  # Measured values compress little better at higher ones, which are much slower.
+KEPT_BANDS = 16  # So many float32 bands of a pixel fill a cache line.
 
 
 @contextmanager
@@ -106,11 +107,15 @@ class _Tiles:
             self.waiting[top] = RawArray(file, self._shape(top), self.dtype)
             file.truncate(math.prod(self._shape(top)) * self.dtype.itemsize)
 
-        def keep(band: int) -> None:
-            own = slice(box[0].start + band, box[0].start + band + 1)
-            self.waiting[top].write((own, *box[1:]), np.ascontiguousarray(piece[band : band + 1]))
+        def keep(first: int) -> None:
+            some = piece[first : first + KEPT_BANDS]
+            bands = np.empty(some.shape, self.dtype)
+            for row in range(some.shape[1]):  # Whole spectra come in, and a row of them stays in the cache.
+                bands[:, row] = some[:, row]
+            start = box[0].start + first
+            self.waiting[top].write((slice(start, start + len(bands)), *box[1:]), bands)
 
-        self.run.map(keep, range(len(piece)))
+        self.run.map(keep, range(0, len(piece), KEPT_BANDS))
         self.samples[top] += piece.size
 
     def _release(self, top: int) -> None:
@@ -137,16 +142,19 @@ class _Tiles:
         tile[: pixels.shape[0], : pixels.shape[1]] = pixels
         if self.page.compression == COMPRESSION.NONE:
             return tile.tobytes()
+        if self.page.predictor == PREDICTOR.NONE:
+            return compress(tile, LEVEL)
+        rows = tile.reshape(self.height, -1)
         if self.page.predictor == PREDICTOR.FLOATINGPOINT:
             # Each row is sorted into its samples' highest bytes, their next highest, and so on.
-            size = self.dtype.itemsize
-            parts = (
-                tile.astype(self.dtype.newbyteorder("<"), copy=False)
-                .view(np.uint8)
-                .reshape(self.height, -1, size)
-            )
-            tile = np.stack([parts[..., byte] for byte in reversed(range(size))], axis=1)
-        if self.page.predictor != PREDICTOR.NONE:
-            tile = tile.reshape(self.height, -1)
-            tile[:, self.together :] = tile[:, self.together :] - tile[:, : -self.together]
-        return compress(tile, LEVEL)
+            bits, size = rows.view(f"u{rows.itemsize}"), rows.itemsize
+            planes = np.empty((self.height, size, rows.shape[1]), np.uint8)
+            for byte in range(size):
+                planes[:, byte] = bits >> 8 * (size - 1 - byte)
+            rows = planes.reshape(self.height, -1)
+        steps = np.empty_like(rows)
+        np.subtract(
+            rows.ravel()[self.together :], rows.ravel()[: -self.together], out=steps.ravel()[self.together :]
+        )
+        steps[:, : self.together] = rows[:, : self.together]
+        return compress(steps, LEVEL)
