@@ -13,7 +13,6 @@ from .._run import Run
 
 FLOAT32_RANGE = 1e4  # Beside a larger variance, float32 sums would err by 1 % of unit noise.
 STRIP_SAMPLES = 60_000  # So many are worked on at a time, to stay in the second-level cache.
-TINY = 1e-30  # Keeps a divisor above zero, and is still a normal float32.
 
 
 def quantile(values: np.ndarray, share: float | np.ndarray) -> np.ndarray:

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, ndimage
 
+from .._kernels.jit import TINY
 from .._run import Run
-from .arrays import TINY, gram, lattice, square_sums, times
+from .arrays import gram, lattice, square_sums, times
 from .noise import Blocks, Noise
 from .sampling import Sample
 

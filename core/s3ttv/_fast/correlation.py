@@ -14,7 +14,8 @@ from itertools import product
 import numpy as np
 from scipy import special
 
-from .arrays import TINY, cosines, quantile, running_median
+from .._kernels.jit import TINY
+from .arrays import cosines, quantile, running_median
 
 BLOCK = 8
 ADJACENT = np.arange(0, 0.81, 0.05)  # The correlations that are told apart,

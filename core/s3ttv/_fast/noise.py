@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, ndimage
 
+from .._kernels.jit import TINY
 from .._run import Run
-from .arrays import TINY, cosines, median, quantile
+from .arrays import cosines, median, quantile
 from .correlation import BLOCK, Correlation, fit_correlation
 from .sampling import Sample
 

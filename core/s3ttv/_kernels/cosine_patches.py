@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from .jit import kernel
+from .jit import TINY, kernel
 
 PATCH = 8  # Patches of 4 lose about 0.1 dB.
 LANES = 32
 LEAST_PASSED = 0.3  # Added to the coefficients that a patch passes, or an empty one would outweigh all.
 GARROTE = 2.0  # Without a pilot, a coefficient's own power guides it, less this many times the noise's.
-TINY = 1e-30
 
 
 @kernel

@@ -9,6 +9,8 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+TINY = 1e-30  # Keeps a divisor above zero, and is still a normal float32.
+
 _SETTINGS: dict[str, Any] = {
     "nogil": True,
     # Python's check for a division by zero keeps loops from vectorising.

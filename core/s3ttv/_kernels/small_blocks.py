@@ -6,7 +6,7 @@ with the block as the innermost axis, so that every step is a vector instruction
 
 import numpy as np
 
-from .jit import kernel
+from .jit import TINY, kernel
 
 SIDE = 3  # As good as 4 for the components, at a third of the cost.
 PIXELS = SIDE * SIDE
@@ -14,7 +14,6 @@ LANES = 64  # Four of the widest vectors, so that the loops have no remainder.
 SWEEPS = 3  # From a Cholesky factor, three Jacobi sweeps leave an error well under 1 % of the limit.
 RIDGE = 1e-6  # The share of the trace that keeps a float32 Gram matrix positive definite.
 LEAST_SQUARE = 1e-3  # Of the squared limit, added too: far smaller singular values need not be resolved.
-TINY = 1e-30  # Keeps the rotation of two equal, orthogonal rows from being 0 / 0.
 
 
 @kernel

@@ -15,7 +15,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, ndimage, special
 
-from ..arrays import TINY, cosines, median, quantile, running_median, spread
+from ..._kernels.jit import TINY
+from ..arrays import cosines, median, quantile, running_median, spread
 
 # The evidence.
 EVIDENT = 2.0  # How many times rougher than any other a mode must be across most lines, to hold stripes,

@@ -9,8 +9,9 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..._grid import Window
+from ..._kernels.jit import TINY
 from ..._kernels.lines import sum_by_bin
-from ..arrays import TINY, filled, spread, times
+from ..arrays import filled, spread, times
 from ..sampling import Sample
 from ..units import Units
 from .lines import Lines

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._grid import Window
+from ..._kernels.jit import TINY
 from ..._kernels.lines import correct_lines
-from ..arrays import TINY, neighbours_median, spread
+from ..arrays import neighbours_median, spread
 from ..noise import NEGLIGIBLE
 from .lines import Lines
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, special
 
-from ..arrays import TINY, median, running_median, spread
+from ..._kernels.jit import TINY
+from ..arrays import median, running_median, spread
 
 MOST_DETECTORS = 64
 REPEATS = 6  # A pattern must come round so often,

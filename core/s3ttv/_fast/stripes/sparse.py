@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from ..._kernels.jit import TINY
 from ..._kernels.outliers import OUTLIER, replace_outliers
-from ..arrays import TINY, median, median_of_eight, quantile, running_median, spread, times
+from ..arrays import median, median_of_eight, quantile, running_median, spread, times
 
 THRESHOLD = 4.0  # In standard deviations.
 GLARING = 6.0  # Noise puts no line of any scene so far out.
