@@ -36,9 +36,8 @@ def plain_mnf(cube: np.ndarray, components: int) -> np.ndarray:
     return (pixels @ vectors.astype(np.float32) @ back.astype(np.float32) + mean).reshape(cube.shape)
 
 
-def contenders(cube: np.ndarray) -> dict[str, Callable[[], np.ndarray]]:
-    """MNF keeps as many components as `fast` finds."""
-    rank = s3ttv.fit(cube).report.rank
+def contenders(cube: np.ndarray, rank: int) -> dict[str, Callable[[], np.ndarray]]:
+    """MNF keeps `rank` components."""
     found = {"fast": lambda: s3ttv.denoise(cube), "plain": lambda: plain_mnf(cube, rank)}
     if importlib.util.find_spec("spectral"):
         found["MNF"] = lambda: speed_methods.mnf(cube.astype(np.float32), rank)
@@ -59,7 +58,8 @@ def large_scene(base: np.ndarray, side: int, rounds: int, folder: Path) -> None:
     noisy, clean = rich_scene(base, side)
     source, output = folder / "scene.tif", folder / "clean.tif"
     write_plain_geotiff(source, noisy)
-    calls, errors, peaks = contenders(noisy), {}, []
+    rank = s3ttv.fit(noisy).report.rank
+    calls, errors, peaks = contenders(noisy, rank), {}, []
     for name, call in calls.items():
         errors[name] = np.std(call()[:SCORED_ROWS] - clean[:SCORED_ROWS])
     before = np.std(noisy[:SCORED_ROWS] - clean[:SCORED_ROWS])
@@ -72,7 +72,7 @@ def large_scene(base: np.ndarray, side: int, rounds: int, folder: Path) -> None:
         "fast, one thread": lambda: s3ttv.denoise(noisy, num_threads=1),
         "fast, file to file": from_file_to_file,
     }
-    print(f"\nLarge scene, {' x '.join(map(str, noisy.shape))}, rank {s3ttv.fit(noisy).report.rank}")
+    print(f"\nLarge scene, {' x '.join(map(str, noisy.shape))}, rank {rank}")
     for name, seconds in best_times(calls | more, rounds).items():
         gain = f"{20 * np.log10(before / errors[name]):6.2f} dB gained" if name in errors else ""
         print(f"{name:<20}{seconds:8.2f} s {gain}", flush=True)
@@ -105,12 +105,10 @@ def given_cube(name: str, rounds: int) -> None:
         cube = np.moveaxis(np.asarray(raster.data), raster.channel_axis, -1)
     # MNF cannot take bands that are missing or constant.
     cube = np.ascontiguousarray(cube[..., np.ptp(cube.astype(float), axis=(0, 1)) > 0])
-    times = ", ".join(
-        f"{method} {seconds:.3f} s" for method, seconds in best_times(contenders(cube), rounds).items()
-    )
-    print(
-        f"{Path(path).name}, {' x '.join(map(str, cube.shape))}, rank {s3ttv.fit(cube).report.rank}: {times}"
-    )
+    rank = s3ttv.fit(cube).report.rank
+    times = best_times(contenders(cube, rank), rounds)
+    figures = ", ".join(f"{method} {seconds:.3f} s" for method, seconds in times.items())
+    print(f"{Path(path).name}, {' x '.join(map(str, cube.shape))}, rank {rank}: {figures}")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -120,6 +120,8 @@ def dense_stripes(
 
     `known` marks the entries that were measured. `aspect` is the table's width over its length, in pixels.
     """
+    if not striped[0].any():
+        return np.zeros_like(table)
     segments, count, channels = table.shape
     steps = np.diff(table, axis=1, prepend=table[:, :1])
     usual = median(steps)
