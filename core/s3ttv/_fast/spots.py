@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from .correlation import Correlation
 
@@ -52,9 +52,11 @@ def _blur(images: np.ndarray, width: float) -> np.ndarray:
 
 
 @cache
-def _blur_matrix(size: int, width: float) -> np.ndarray:
-    """At the size of a cell, a matrix product is quicker than SciPy's filter."""
-    return ndimage.gaussian_filter1d(np.eye(size, dtype=np.float32), width, axis=0, truncate=3)
+def _blur_matrix(size: int, width: float) -> sparse.csr_array:
+    """A product with it works on whole rows at a time, and is quicker than SciPy's filter."""
+    return sparse.csr_array(
+        ndimage.gaussian_filter1d(np.eye(size, dtype=np.float32), width, axis=0, truncate=3)
+    )
 
 
 @cache
