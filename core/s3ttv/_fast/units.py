@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -146,7 +147,8 @@ def _with_stuck_values(units: Units, windows: Sequence[np.ndarray]) -> Units:
         near[[*piles, index]] = False
         if counts[index] > 10 + PILE_UP * counts[near].max(initial=0):
             piles.append(index)
-    stuck = np.array(piles)[_fall_anywhere(values[piles], units, windows[0])][:MOST_STUCK] if piles else []
+    anywhere = _fall_anywhere(values[piles], units, windows[0]) if piles else []
+    stuck = list(compress(piles, anywhere))[:MOST_STUCK]
     return replace(
         units,
         stuck=tuple(values[stuck].tolist()),
