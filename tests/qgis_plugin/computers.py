@@ -25,7 +25,7 @@ def offline_index(folder, archive, packages=PACKAGES):
     folder.mkdir()
     minor = Path(packages).parent.name.partition(".")[2] or sys.version_info.minor  # As in lib/python3.12.
     requirements = json.loads(zipfile.Path(archive, "s3ttv_qgis/requirements.json").read_bytes())
-    for requirement in [*requirements["packages"], *requirements["lab"], "pip"]:
+    for requirement in [*requirements["packages"], *requirements["speed"], *requirements["lab"], "pip"]:
         name = requirement.partition(">")[0]
         version = "1" if name == "pip" else metadata.version(name)
         stem = f"{name.replace('-', '_')}-{version}"

@@ -29,7 +29,7 @@ def chosen_python() -> str:
 
 
 def requirements() -> dict[str, Any]:
-    """Return the "python" and the "packages" that this release needs, and the "lab" packages that it may."""
+    """Return the "python" and the "packages" that this release needs, and those for "speed" and the "lab"."""
     return json.loads((PLUGIN_FOLDER / "requirements.json").read_bytes())
 
 
