@@ -204,7 +204,13 @@ class Profile:
             for process in psutil.process_iter(["cmdline"])
             if any(word.startswith(str(self.folder)) for word in process.info["cmdline"] or [])
         ]
-        return workers + list(self.temporary.rglob("s3ttv-*"))
+        # Unlike rglob, os.walk passes over a folder that a worker removes meanwhile.
+        return workers + [
+            Path(parent, name)
+            for parent, folders, files in os.walk(self.temporary)
+            for name in folders + files
+            if name.startswith("s3ttv-")
+        ]
 
 
 class Session:
